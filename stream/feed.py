@@ -1,0 +1,56 @@
+"""A source in its place in a graph."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from .blocks import Block
+from .errors import GraphError, suggest
+from .intake import Intake
+from .ports import Port
+from .scheduler import Edge, Scheduler
+from .source import Source
+
+
+class Feed:
+    """The channels of an opened source. Index it by a channel's name, or its number from 0."""
+
+    def __init__(self, source: Source, ports: Sequence[Port], scheduler: Scheduler) -> None:
+        self.source = source
+        self.ports = tuple(ports)
+        self.edges: dict[str, Edge] = {}
+        self.intakes: dict[str, Intake] = {}
+        self._scheduler = scheduler
+
+    def __getitem__(self, channel: str | int) -> Edge:
+        port = self._find(channel)
+        if port.name not in self.edges:
+            edge = self.edges[port.name] = Edge(port)
+            self.intakes[port.name] = Intake(port, partial(self._scheduler.publish, edge))
+        return self.edges[port.name]
+
+    def deliver(self, blocks: Sequence[Block], origin_s: float) -> None:
+        """Pass blocks into the graph, those of channels that nobody asked for excepted."""
+        clock = self._scheduler.clock
+        for block in blocks:
+            if intake := self.intakes.get(block.port.name):
+                intake.admit(block, origin_s)
+                if intake.last_s > clock.newest_s:
+                    clock.newest_s = intake.last_s
+
+    @property
+    def ended(self) -> bool:
+        """Whether every channel in use has reached the session's duration."""
+        return all(intake.ended for intake in self.intakes.values())
+
+    def _find(self, channel: str | int) -> Port:
+        names = [port.name for port in self.ports]
+        wanted = str(channel)
+        if isinstance(channel, str):
+            if channel in names:
+                return self.ports[names.index(channel)]
+            alike = [port for port in self.ports if port.name.casefold() == wanted.casefold()]
+            if len(alike) == 1:
+                return alike[0]
+        if wanted.isdecimal() and int(wanted) < len(names):
+            return self.ports[int(wanted)]
+        raise GraphError(f'No channel "{wanted}" in {self.source.name}. {suggest(wanted, names)}')

@@ -1,0 +1,198 @@
+"""Building a graph of sources and nodes, and running it."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from math import inf
+from typing import Any, overload
+
+from .clock import Clocked, SessionClock
+from .errors import GraphError
+from .feed import Feed
+from .live import LiveRun
+from .mailbox import Mailbox
+from .node import Node, Sink
+from .replay import replay
+from .scheduler import Edge, Scheduler, Task, Timing
+from .source import Source
+
+
+class Graph:
+    """Sources and nodes, connected as they are added. A graph runs once."""
+
+    def __init__(self) -> None:
+        self.clock = SessionClock()
+        self.feeds: list[Feed] = []
+        self._scheduler = Scheduler(self.clock)
+        self._stop = threading.Event()
+        self._closed = False
+
+    @overload
+    def add(self, part: Source, /) -> Feed: ...
+    @overload
+    def add(self, part: Mailbox, /) -> Edge: ...
+    @overload
+    def add(self, part: Sink, edge: Edge, /, *, name: str = "") -> None: ...  # type: ignore[overload-overlap]
+    @overload
+    def add(self, part: Node, /, *edges: Edge, name: str = "", **inputs: Edge) -> Edge: ...
+
+    def add(self, part: Any, /, *edges: Any, name: str = "", **inputs: Any) -> Any:
+        """Open a source and return its channels, or connect a node and return its first output.
+
+        Inputs are given by name, or in the order that the node declares them.
+        """
+        if self._closed:
+            raise GraphError("This graph has run already. Build a new one.")
+        if isinstance(part, Source):
+            return self._add_source(part)
+        if isinstance(part, Mailbox):
+            part.clock = self.clock
+            edge = Edge(part.port)
+            self._scheduler.mailboxes.append((part, edge))
+            return edge
+        accepted = list(part.accepts())
+        if len(edges) > len(accepted):
+            raise GraphError(f"{type(part).__name__} takes only: {', '.join(accepted)}.")
+        task = self._add_node(part, dict(zip(accepted, edges, strict=False)) | inputs, name)
+        return task.outputs[0] if task.outputs else None
+
+    def outputs(self, node: Node) -> dict[str, Edge]:
+        """Return all outputs of a node that was added, by name."""
+        task = self._task_of(node)
+        if task is None:
+            raise GraphError(f"This {type(node).__name__} is not in the graph.")
+        return {edge.port.name: edge for edge in task.outputs}
+
+    def delay_s(self, edge: Edge) -> float:
+        """Return the sum of the nodes' stated delays along the slowest path to an edge."""
+        task = edge.producer
+        if task is None:
+            return 0.0
+        return task.node.delay_s + max(map(self.delay_s, task.inputs.values()))
+
+    def timings(self) -> dict[str, Timing]:
+        """Return each node's compute time so far."""
+        return {task.name: task.timing for task in self._scheduler.tasks}
+
+    def summary(self) -> dict[str, dict[str, Any]]:
+        """Return what the nodes have summarised, by phase."""
+        phases: dict[str, dict[str, Any]] = {}
+        for task in self._scheduler.tasks:
+            if not task.failed:
+                for phase, sections in task.node.summary().items():
+                    phases.setdefault(phase, {}).update(sections)
+        return phases
+
+    def warm_up(self) -> None:
+        """Compile or load every node's kernels. `run` does this too."""
+        self._scheduler.warm_up()
+
+    def run(
+        self,
+        *,
+        duration_s: float | None = None,
+        chunk: int | None = None,
+        speed: float | None = None,
+        on_tick: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Run until the sources end, `duration_s` of signal has passed, or `stop` is called.
+
+        Recordings are read as fast as possible or at `speed` times real time, in their own
+        blocks or in blocks of `chunk` samples. `on_tick` is called about ten times a second.
+        However the run ends, what was received is processed and every sink is closed; then a
+        node's failure is raised as a `NodeError`.
+        """
+        if self._closed:
+            raise GraphError("This graph has run already. Build a new one.")
+        try:
+            live = self._prepare(inf if duration_s is None else duration_s)
+            try:
+                if live:
+                    LiveRun(self.feeds, self._scheduler, self._stop).run(on_tick)
+                else:
+                    replay(self.feeds, self._scheduler, self._stop, chunk, speed, on_tick)
+            finally:
+                self._scheduler.finish()
+        finally:
+            self.close()
+        if self._scheduler.error:
+            raise self._scheduler.error
+
+    def stop(self) -> None:
+        """End the run cleanly. Safe from any thread."""
+        self._stop.set()
+
+    def close(self) -> None:
+        """Close sinks and sources. Needed only for a graph that is never run."""
+        if not self._closed:
+            self._closed = True
+            self._scheduler.close()
+            for feed in self.feeds:
+                feed.source.close()
+
+    def _prepare(self, duration_s: float) -> bool:
+        if not any(feed.intakes for feed in self.feeds):
+            raise GraphError("Nothing in this graph reads a source's channel.")
+        for feed in self.feeds:
+            feed.source.select(list(feed.intakes))
+            for intake in feed.intakes.values():
+                intake.end_s = duration_s
+        self.warm_up()
+        return self.feeds[0].source.live
+
+    def _add_source(self, source: Source) -> Feed:
+        if self.feeds and source.live != self.feeds[0].source.live:
+            raise GraphError("Live sources and recordings cannot share a graph.")
+        try:
+            feed = Feed(source, source.open(), self._scheduler)
+        except BaseException:
+            source.close()
+            raise
+        if source.live and not self.feeds:
+            self.clock.now = source.now
+        self.feeds.append(feed)
+        return feed
+
+    def _add_node(self, node: Node, inputs: dict[str, Edge], name: str) -> Task:
+        name = self._free_name(name or type(node).__name__)
+        for key, edge in inputs.items():
+            if not self._owns(edge):
+                raise GraphError(f'Input "{key}" of {name} must be an output of this graph.')
+        if earlier := self._task_of(node):
+            if any(_descends(edge, earlier) for edge in inputs.values()):
+                raise GraphError(f"Feeding {earlier.name} its own results would make a cycle.")
+            raise GraphError(f"{earlier.name} is in the graph already. Make another instance.")
+        if isinstance(node, Clocked):
+            node.clock = self.clock
+        ports = node.connect({key: edge.port for key, edge in inputs.items()}, name)
+        task = Task(name, node, inputs, ports)
+        self._scheduler.add(task)
+        return task
+
+    def _owns(self, edge: object) -> bool:
+        if not isinstance(edge, Edge):
+            return False
+        return (
+            edge.producer in self._scheduler.tasks
+            or any(edge in feed.edges.values() for feed in self.feeds)
+            or any(edge is mail for _, mail in self._scheduler.mailboxes)
+        )
+
+    def _task_of(self, node: Node) -> Task | None:
+        return next((task for task in self._scheduler.tasks if task.node is node), None)
+
+    def _free_name(self, wanted: str) -> str:
+        taken = {task.name for task in self._scheduler.tasks}
+        name, number = wanted, 1
+        while name in taken:
+            number += 1
+            name = f"{wanted}-{number}"
+        return name
+
+
+def _descends(edge: Edge, ancestor: Task) -> bool:
+    task = edge.producer
+    if task is None:
+        return False
+    return task is ancestor or any(_descends(edge, ancestor) for edge in task.inputs.values())

@@ -1,0 +1,83 @@
+"""Compiling kernels, and the state records that they work on."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from .ports import Rows
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+Record = Any
+"""One element of a structured array. Inside a kernel its fields are attributes."""
+
+_RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]+) import", re.MULTILINE)
+
+
+def kernel(function: F) -> F:
+    """Compile with Numba: cached on disk, and without the interpreter lock.
+
+    Division follows NumPy, so 0/0 is NaN and raises nothing. Numba checks only the kernel's own
+    file for changes, though it freezes imported kernels and constants into the cached code.
+    Here the check also covers every module that the file imports relatively.
+    """
+    return _compile(function, inline="never")
+
+
+def inline(function: F) -> F:
+    """Compile a small step of a per-sample loop into its caller.
+
+    A real call counts a reference for each array that it passes, which can cost more than the
+    step. Inlining lengthens compilation, so keep it for the hot loop.
+    """
+    return _compile(function, inline="always")
+
+
+def new_state(**fields: float | int | bool) -> Rows:
+    """Return a one-element array with these fields, typed after their starting values.
+
+    A kernel takes the array and reads `state = states[0]`, then `state.noise_level`.
+    """
+    kinds = [(name, _storage(value)) for name, value in fields.items()]
+    return np.array([tuple(fields.values())], np.dtype(kinds, align=True))
+
+
+def _storage(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "?"
+    return "i8" if isinstance(value, int | np.integer) else "f8"
+
+
+def _compile(function: F, inline: str) -> F:
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", inline=inline)(function)
+    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if index is not None:  # absent under NUMBA_DISABLE_JIT
+        index._source_stamp = _stamp(Path(function.__code__.co_filename))
+    return cast(F, compiled)
+
+
+@cache
+def _stamp(path: Path) -> str:
+    found, unread = {path}, [path]
+    while unread:
+        new = _read(unread.pop())[1] - found
+        found |= new
+        unread += new
+    return hashlib.sha256(b"".join(sorted(_read(file)[0] for file in found))).hexdigest()
+
+
+@cache
+def _read(path: Path) -> tuple[bytes, frozenset[Path]]:
+    """Return a module's digest, and the plain modules that it imports relatively."""
+    source = path.read_bytes() if path.is_file() else b""
+    imported = {
+        path.parents[len(dots) - 1].joinpath(*name.decode().split(".")).with_suffix(".py")
+        for dots, name in _RELATIVE_IMPORT.findall(source)
+    }
+    return hashlib.sha256(source).digest(), frozenset(file for file in imported if file.is_file())
