@@ -1,0 +1,1 @@
+"""Wiring and people: the standard graph, settings, command line, dashboard and report."""

@@ -1,0 +1,5 @@
+"""Beats, and the trigger."""
+
+from .step import Step
+
+STEPS: tuple[Step, ...] = ()

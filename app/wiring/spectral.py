@@ -1,0 +1,5 @@
+"""Corrected intervals, regular series, coherence and time-frequency."""
+
+from .step import Step
+
+STEPS: tuple[Step, ...] = ()

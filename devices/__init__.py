@@ -1,0 +1,1 @@
+"""Everything that touches the outside: LSL, serial lines, MQTT, files, the virtual subject."""

@@ -1,0 +1,1 @@
+"""Breaths, volume, the metronome and the vagal indicator."""

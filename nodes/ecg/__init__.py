@@ -1,0 +1,1 @@
+"""Beats, their labels and their waves."""

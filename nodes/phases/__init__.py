@@ -1,0 +1,1 @@
+"""Named spans of a session, and summaries over them."""

@@ -1,0 +1,1 @@
+"""Blood pressure, beat by beat."""

@@ -1,0 +1,1 @@
+"""Regular series, coherence and time-frequency analysis."""
