@@ -1,0 +1,1 @@
+"""Simulated subjects: one with exact truth for tests, and one with a closed-loop circulation."""
