@@ -1,31 +1,31 @@
 """Timing rules that tell ectopic, missed and false beats from sinus rhythm.
 
 A sinus rhythm may swing by hundreds of milliseconds or step to a new rate, so the distance from
-a mean says little. The rules look for shapes instead: a notch that rebounds, or a spike that
-falls back. Each reads the intervals that follow the last sinus beat, and answers `WAIT` where
-it needs more of them than have come, unless `final` says that no more will.
+a mean says little. The rules look for shapes against the forecast instead: a notch that
+rebounds, or a spike that falls back. Each reads the intervals that follow the last sinus beat,
+and answers `WAIT` where it needs more than have come, unless `final` says that no more will.
 """
 
 import numpy as np
 
-from ...stream.kernels import Record, kernel, new_state
-from ...stream.ports import Floats, Rows
+from ...stream.kernels import Record, kernel
+from ...stream.ports import Rows
 from ..ecg.label_ports import NORMAL, UNKNOWN
+from .interval_model import expected, extremes, forecast, restart
 from .interval_ports import ARTEFACT, ECTOPIC, FALSE, MISSED, NONE
 
 WAIT = -1
-RECENT = 8
-"""So many measured intervals give the range of the sinus rhythm: about one slow breath."""
 
 _FIRST_INTERVALS = 4  # an even number, so that the median of a bigeminy is its mean
 _LONGEST_RUN = 3  # more early or late beats in a row than this are a change of rate
 
-# A notch must be this many mean steps deep, within limits that are shares of the interval.
-_STEPS_IN_NOTCH = 4.0
+# A notch must be this many mean errors deep, within limits that are shares of the interval.
+_ERRORS_IN_NOTCH = 4.0
 _LEAST_NOTCH = 0.12
 _MOST_NOTCH = 0.28
-_FIRST_STEP = 0.05  # assumed until the subject's own steps are known
-_STEP_MEMORY = 12  # intervals
+_FLANK = 0.6  # of a notch: either side may be so shallow, if the other makes up for it
+_RUN_NOTCHES = 1.5  # the trough of a deep breath looks like a run, so a run must be deeper
+_ABRUPT = 0.76  # of both neighbours: a bigeminy that is 14% premature
 
 _LONG = 1.3  # no interval below this multiple of its neighbours hides a beat
 _SPIKE = 1.65  # between the 2 of a missed beat and the 1.5 of an abrupt expiration
@@ -33,56 +33,36 @@ _DOUBLED = 1.8
 _SPLIT_TOLERANCE = 0.2
 
 
-def new_rhythm() -> Rows:
-    """Return what the rules remember: the last sinus period, its trend and its usual step."""
-    return new_state(period_ms=np.nan, trend_ms=0.0, step=_FIRST_STEP, steps=2, seen=0)
-
-
 @kernel
-def seed(rhythm: Record, recent_ms: Floats, beats: Rows, final: bool) -> bool:
+def seed(rhythm: Record, beats: Rows, final: bool) -> bool:
     """Take a first period from the intervals ahead, and return whether there were enough."""
     if len(beats) < _FIRST_INTERVALS and not final:
         return False
     count = min(len(beats), _FIRST_INTERVALS)
     total_ms, shortest_ms, longest_ms = 0.0, np.inf, 0.0
-    for beat in beats[:count]:
-        total_ms += beat.rr_ms
-        shortest_ms, longest_ms = min(shortest_ms, beat.rr_ms), max(longest_ms, beat.rr_ms)
+    for at in range(count):
+        rr_ms = beats[at].rr_ms
+        total_ms += rr_ms
+        shortest_ms, longest_ms = min(shortest_ms, rr_ms), max(longest_ms, rr_ms)
     if count > 2:
         total_ms, count = total_ms - shortest_ms - longest_ms, count - 2
-    rhythm.period_ms, rhythm.trend_ms = total_ms / count, 0.0
-    recent_ms[:] = rhythm.period_ms
+    restart(rhythm, total_ms / count)
     return True
 
 
 @kernel
-def learn(rhythm: Record, recent_ms: Floats, rr_ms: float) -> None:
-    """Follow a measured interval."""
-    rhythm.trend_ms = rr_ms - rhythm.period_ms
-    _learn_step(rhythm, abs(rhythm.trend_ms) / rhythm.period_ms)
-    rhythm.period_ms = rr_ms
-    recent_ms[rhythm.seen % RECENT] = rr_ms
-    rhythm.seen += 1
-
-
-@kernel
-def resume(rhythm: Record, period_ms: float, by_timing: bool) -> None:
-    """Go on from a corrected interval."""
-    if by_timing:
-        # Otherwise a rhythm whose every swing is taken for a notch could never be learnt.
-        _learn_step(rhythm, _notch(rhythm) / 2)
-    rhythm.period_ms, rhythm.trend_ms = period_ms, 0.0
-
-
-@kernel
-def judge(rhythm: Record, recent_ms: Floats, beats: Rows, final: bool) -> tuple[int, int]:
+def judge(rhythm: Record, beats: Rows, timing_rules: bool, final: bool) -> tuple[int, int]:
     """Return the cause of a fault in the first interval, and how many intervals it spoils."""
     if beats[0].label != NORMAL:
         cause, count = ARTEFACT if beats[0].label == UNKNOWN else ECTOPIC, 1
-    elif beats[0].rr_ms > _LONG * rhythm.period_ms:
-        cause, count = _judge_long(rhythm, recent_ms, beats, final)
+    elif not timing_rules:
+        cause, count = NONE, 1
+    elif beats[0].rr_ms > _LONG * rhythm.past_ms[0]:
+        cause, count = _judge_long(rhythm, beats, final)
     else:
         cause, count = _judge_short(rhythm, beats, final)
+        if cause == NONE:
+            cause, count = _judge_abrupt(rhythm, beats, final)
     if cause > NONE:
         while count <= len(beats) and beats[count - 1].label != NORMAL:
             count += 1
@@ -90,66 +70,67 @@ def judge(rhythm: Record, recent_ms: Floats, beats: Rows, final: bool) -> tuple[
 
 
 @kernel
-def is_sinus(beat: Record, recent_ms: Floats) -> bool:
+def is_sinus(rhythm: Record, beat: Record) -> bool:
     """Whether an interval that has not been judged yet is safe to interpolate from."""
-    if beat.label != NORMAL:
-        return False
-    return bool((1 - _LEAST_NOTCH) * recent_ms.min() < beat.rr_ms < _LONG * recent_ms.max())
+    shortest_ms, longest_ms = extremes(rhythm)
+    in_range = (1 - _LEAST_NOTCH) * shortest_ms < beat.rr_ms < _LONG * longest_ms
+    return bool(in_range and beat.label == NORMAL)
 
 
 @kernel
-def _learn_step(rhythm: Record, step: float) -> None:
-    rhythm.steps = min(rhythm.steps + 1, _STEP_MEMORY)
-    rhythm.step += (min(step, _MOST_NOTCH) - rhythm.step) / rhythm.steps
-
-
-@kernel
-def _notch(rhythm: Record) -> float:
-    return float(min(max(_STEPS_IN_NOTCH * rhythm.step, _LEAST_NOTCH), _MOST_NOTCH))
+def notch(rhythm: Record) -> float:
+    """Return how early a beat must be to count as premature, as a share of the interval."""
+    return float(min(max(_ERRORS_IN_NOTCH * rhythm.error, _LEAST_NOTCH), _MOST_NOTCH))
 
 
 @kernel
 def _judge_short(rhythm: Record, beats: Rows, final: bool) -> tuple[int, int]:
     """Look for up to three early beats that end in a rebound."""
-    notch_ms = _notch(rhythm) * rhythm.period_ms
-    # A rhythm that is speeding up is expected to go on doing so.
-    expected_ms = rhythm.period_ms + min(rhythm.trend_ms, 0.0) / 2
-    drop_ms = expected_ms - beats[0].rr_ms
-    if drop_ms < 0.6 * notch_ms:
+    period_ms = expected(rhythm)
+    notch_ms, drop_ms = notch(rhythm) * period_ms, period_ms - beats[0].rr_ms
+    # Where the pattern breaks, as in a held breath, the forecast fails but no interval shortens.
+    if drop_ms < _FLANK * notch_ms or beats[0].rr_ms > rhythm.past_ms[0] - _FLANK * notch_ms / 2:
         return NONE, 1
-    total_ms = beats[0].rr_ms
+    periods_ms = forecast(rhythm, np.int64(_LONGEST_RUN + 1))
+    tolerance_ms = max(_SPLIT_TOLERANCE * period_ms, notch_ms)
+    run_ms = min(_RUN_NOTCHES * notch_ms, _MOST_NOTCH * period_ms)
+    total_ms, short_ms = beats[0].rr_ms, drop_ms
     for at in range(1, _LONGEST_RUN + 1):
         if at == len(beats):
             return (NONE if final else WAIT), 1
         rr_ms = beats[at].rr_ms
-        rise_ms = rr_ms - beats[at - 1].rr_ms
-        if at > 1 and _is_one_period(rhythm, total_ms) and _is_one_period(rhythm, rr_ms):
+        # Pieces that add up to one period are a split interval, unless a pause follows them.
+        if at > 1 and max(abs(total_ms - period_ms), abs(rr_ms - periods_ms[1])) < tolerance_ms:
             return FALSE, at
-        if rise_ms > 0.6 * notch_ms and drop_ms + rise_ms > 2 * notch_ms:
-            total_ms += rr_ms
-            if _is_one_period(rhythm, total_ms):
+        total_ms += rr_ms
+        rise_ms = short_ms - (periods_ms[at] - rr_ms)
+        short_ms -= rise_ms
+        if rise_ms > _FLANK * notch_ms and drop_ms + rise_ms > 2 * notch_ms:
+            if abs(total_ms - period_ms) < tolerance_ms:
                 return FALSE, at + 1
-            if rr_ms > expected_ms - notch_ms:
+            if short_ms < notch_ms and rr_ms > beats[at - 1].rr_ms + _FLANK * notch_ms / 2:
                 return ECTOPIC, at + 1
-        else:
-            total_ms += rr_ms
-        # The trough of a deep breath looks like a run, so a run must be the more abrupt.
-        if min(drop_ms, expected_ms - rr_ms) < min(1.5 * notch_ms, _MOST_NOTCH * expected_ms):
+        if min(drop_ms, short_ms) < run_ms and abs(total_ms - period_ms) >= tolerance_ms:
             break
     return NONE, 1
 
 
 @kernel
-def _is_one_period(rhythm: Record, span_ms: float) -> bool:
-    tolerance = max(_SPLIT_TOLERANCE, _notch(rhythm))
-    return bool(abs(span_ms / rhythm.period_ms - 1) < tolerance)
+def _judge_abrupt(rhythm: Record, beats: Rows, final: bool) -> tuple[int, int]:
+    """Look for a notch too deep for breathing. The forecast may have learnt a bigeminy."""
+    if beats[0].rr_ms < _ABRUPT * rhythm.past_ms[0]:
+        if len(beats) == 1:
+            return (NONE if final else WAIT), 1
+        if beats[0].rr_ms < _ABRUPT * beats[1].rr_ms:
+            return ECTOPIC, 2
+    return NONE, 1
 
 
 @kernel
-def _judge_long(rhythm: Record, recent_ms: Floats, beats: Rows, final: bool) -> tuple[int, int]:
+def _judge_long(rhythm: Record, beats: Rows, final: bool) -> tuple[int, int]:
     """Look for up to three long intervals, after which the rhythm falls back."""
-    before_ms, long_ms = rhythm.period_ms, beats[0].rr_ms
-    doubled_ms = max(_DOUBLED * before_ms, _LONG * recent_ms.max())
+    before_ms, long_ms = rhythm.past_ms[0], beats[0].rr_ms
+    doubled_ms = max(_DOUBLED * before_ms, _LONG * extremes(rhythm)[1])
     for at in range(1, _LONGEST_RUN + 1):
         if at == len(beats):
             if not final:

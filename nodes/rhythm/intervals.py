@@ -9,20 +9,19 @@ import numpy as np
 
 from ...stream import EventInput, EventPort, Events, Input, Node, setting
 from ...stream.kernels import Record, kernel, new_state
-from ...stream.ports import RR, Floats, Rows
-from ..ecg.label_ports import LABELS, NORMAL, SUPRAVENTRICULAR
+from ...stream.ports import RR, Rows
+from ..ecg.label_ports import LABELS, NORMAL
 from .interval_fill import DELETION, METHODS, fill
+from .interval_model import expected, follow, learn, new_rhythm, note_error, plausible, restart
 from .interval_ports import ECTOPIC, GAP, INTERVALS, NONE, RUN
-from .interval_rules import RECENT, WAIT, is_sinus, judge, learn, new_rhythm, resume, seed
+from .interval_rules import WAIT, is_sinus, judge, notch, seed
 
 _LOOK_AHEAD_S = 4.0  # how long after the longest span the intervals that follow it may take
 _QUEUE = 64  # beats: 16 s at 240 beats/min
 _SHORTEST_MS = 200.0  # no sinus period is shorter
 
-# How far from a whole number of cycles a span may be, if the sinus node was not reset.
-_ATRIAL_SLACK = 0.06  # these usually reset it
-_UNLABELLED_SLACK = 0.12
-_OTHER_SLACK = 0.25
+_SLACK = 0.3  # cycles, where no beat can have reset the sinus node
+_SLACK_BY_LABEL = (0.5, 0.35, 0.6, 0.5)  # of the prematurity; atrial beats reset it most often
 
 
 @dataclass(kw_only=True)
@@ -32,8 +31,8 @@ class IntervalCorrector(Node):
     `beats` is any stream with `rr_ms`; if it has labels, every beat that is not N is a fault.
     The intervals between the sinus beats around a fault are replaced by `method`: heart timing
     after Mateo and Laguna (2003), a cubic or a line through the neighbours, or deletion. Unlike
-    that paper's, the timing rules see only a few beats ahead, and the cycles in a span are
-    counted from two intervals on each side.
+    that paper's, the timing rules see only a few beats ahead, and the sinus beats are continued
+    across a span by an autoregression that is learnt on the way, not by a polynomial.
 
     An ordinary interval is published at once, a doubtful one up to three beats later, and a
     corrected one two beats after its span. A span longer than `max_span_s`, or a gap, gives rows
@@ -62,14 +61,12 @@ class IntervalCorrector(Node):
             max_span_s=float(self.max_span_s),
             anchor_s=-inf,  # the last beat dealt with
             anchored=False,  # whether that is a sinus beat, from which an interval can start
-            last_cause=GAP,
+            hole=GAP,  # if not, why
             started=False,
-            older_ms=np.nan,  # the interval before the rhythm's period, if both were measured
             queued=0,
             written=0,
         )
         self._rhythm = new_rhythm()
-        self._recent_ms = np.zeros(RECENT)
         self._queue = LABELS.blank(_QUEUE)
         self._complete_s = -inf
         return INTERVALS
@@ -81,9 +78,7 @@ class IntervalCorrector(Node):
             rows["time_s"], rows["rr_ms"] = beats["time_s"], beats["rr_ms"]
             if self._labelled:
                 rows["label"] = beats["label"]
-        out, decided_s = _correct(
-            self._state, self._rhythm, self._recent_ms, self._queue, rows, beats.complete_s
-        )
+        out, decided_s = _correct(self._state, self._rhythm, self._queue, rows, beats.complete_s)
         self._complete_s = max(self._complete_s, decided_s)
         return Events(INTERVALS, out, self._complete_s)
 
@@ -93,7 +88,7 @@ _ROW = INTERVALS.dtype
 
 @kernel
 def _correct(
-    states: Rows, rhythms: Rows, recent_ms: Floats, queue: Rows, beats: Rows, complete_s: float
+    states: Rows, rhythms: Rows, queue: Rows, beats: Rows, complete_s: float
 ) -> tuple[Rows, float]:
     state, rhythm = states[0], rhythms[0]
     state.written = 0
@@ -101,11 +96,11 @@ def _correct(
     for at in range(len(beats) + 1):
         # Time is let pass before each beat, so it matters not whether a block ended there.
         now_s = beats[at].time_s if at < len(beats) else complete_s
-        while _decide(state, rhythm, recent_ms, queue, now_s, out):
+        while _decide(state, rhythm, queue, now_s, out):
             pass
         if at < len(beats):
             _enqueue(state, queue, beats[at])
-            while _decide(state, rhythm, recent_ms, queue, -inf, out):
+            while _decide(state, rhythm, queue, -inf, out):
                 pass
     return out[: state.written], state.anchor_s if state.anchored else complete_s
 
@@ -137,34 +132,29 @@ def _enqueue(state: Record, queue: Rows, beat: Record) -> None:
 
 
 @kernel
-def _decide(
-    state: Record, rhythm: Record, recent_ms: Floats, queue: Rows, now_s: float, out: Rows
-) -> bool:
+def _decide(state: Record, rhythm: Record, queue: Rows, now_s: float, out: Rows) -> bool:
     """Deal with the first interval or span in the queue, and return whether that was possible."""
     deadline_s = state.anchor_s + state.max_span_s + _LOOK_AHEAD_S
     if not state.queued:
         if state.anchored and now_s > deadline_s:
             _write(state, out, deadline_s, np.nan, GAP)
-            state.anchored, state.last_cause = False, GAP
+            state.anchored, state.hole = False, GAP
         return False
     if np.isnan(queue[0].rr_ms) or not state.anchored:
-        _give_up(state, rhythm, queue, GAP if np.isnan(queue[0].rr_ms) else state.last_cause, out)
+        _give_up(state, rhythm, queue, GAP if np.isnan(queue[0].rr_ms) else state.hole, out)
         return True
     usable = 1
     while usable < state.queued and not np.isnan(queue[usable].rr_ms):
         usable += 1
     ahead = queue[:usable]
     final = usable < state.queued or usable == len(queue) or now_s > deadline_s
-    if np.isnan(rhythm.period_ms) and not seed(rhythm, recent_ms, ahead, final):
+    if np.isnan(rhythm.past_ms[0]) and not seed(rhythm, ahead, final):
         return False
-    cause, count = NONE, 1
-    if state.timing_rules or ahead[0].label != NORMAL:
-        cause, count = judge(rhythm, recent_ms, ahead, final)
+    cause, count = judge(rhythm, ahead, state.timing_rules, final)
     if cause == NONE:
-        state.older_ms = rhythm.period_ms if state.last_cause == NONE else np.nan
-        learn(rhythm, recent_ms, ahead[0].rr_ms)
+        learn(rhythm, ahead[0].rr_ms)
         _write(state, out, ahead[0].time_s, ahead[0].rr_ms, NONE)
-        _advance(state, queue, 1, NONE)
+        _advance(state, queue, count)
         return True
     if cause == WAIT or (count + 2 > usable and not final):
         return False
@@ -175,8 +165,8 @@ def _decide(
     if count > usable or span_ms > 1000 * state.max_span_s or not state.started:
         _give_up(state, rhythm, queue, RUN, out)
     else:
-        _replace(state, rhythm, recent_ms, ahead, count, span_ms, cause, out)
-        _advance(state, queue, count, cause)
+        _replace(state, rhythm, ahead, count, span_ms, cause, out)
+        _advance(state, queue, count)
     return True
 
 
@@ -184,7 +174,6 @@ def _decide(
 def _replace(
     state: Record,
     rhythm: Record,
-    recent_ms: Floats,
     ahead: Rows,
     count: int,
     span_ms: float,
@@ -192,20 +181,12 @@ def _replace(
     out: Rows,
 ) -> None:
     """Write the corrected intervals of the first `count` beats."""
-    known_ms = np.empty(4)
-    known_ms[0], known_ms[1] = state.older_ms, rhythm.period_ms
-    known = 2
-    for beat in ahead[count : count + 2]:
-        if not is_sinus(beat, recent_ms):
-            break
-        known_ms[known] = beat.rr_ms
+    after_ms, known = np.empty(2), 0
+    while known < min(2, len(ahead) - count) and is_sinus(rhythm, ahead[count + known]):
+        after_ms[known] = ahead[count + known].rr_ms
         known += 1
-    before_ms = known_ms[int(np.isnan(state.older_ms)) : 2]
-    label = ahead[0].label
-    slack = _OTHER_SLACK
-    if cause == ECTOPIC and label in (NORMAL, SUPRAVENTRICULAR):
-        slack = _UNLABELLED_SLACK if label == NORMAL else _ATRIAL_SLACK
-    periods_ms = fill(state.method, span_ms, before_ms, known_ms[2:known], slack)
+    slack = _slack(rhythm, ahead[0], cause)
+    periods_ms = fill(rhythm, state.method, span_ms, after_ms[:known], slack)
     if state.method == DELETION or periods_ms.min() < _SHORTEST_MS:
         for beat in ahead[:count]:
             _write(state, out, beat.time_s, np.nan, cause)
@@ -214,22 +195,35 @@ def _replace(
         for at in range(len(periods_ms)):
             left = periods_ms[at + 1 :].sum() / periods_ms.sum()
             _write(state, out, end_s - left * (end_s - state.anchor_s), periods_ms[at], cause)
-    resume(rhythm, periods_ms[-1], label == NORMAL and cause == ECTOPIC)
-    state.older_ms = np.nan
+    for period_ms in periods_ms:
+        follow(rhythm, plausible(rhythm, period_ms))
+    if cause == ECTOPIC and ahead[0].label == NORMAL:
+        # Otherwise a rhythm whose every swing is taken for a notch could never be learnt.
+        note_error(rhythm, notch(rhythm) / 2)
+
+
+@kernel
+def _slack(rhythm: Record, beat: Record, cause: int) -> float:
+    """Return how far from whole cycles a span may be, if the sinus node was not reset."""
+    if cause != ECTOPIC:
+        return _SLACK
+    # A reset shortens the span by as much as the beat was early, or somewhat less.
+    early = 1 - beat.rr_ms / expected(rhythm)
+    return float(early * _SLACK_BY_LABEL[beat.label])
 
 
 @kernel
 def _give_up(state: Record, rhythm: Record, queue: Rows, cause: int, out: Rows) -> None:
     """Leave a hole up to the first beat, and forget the period."""
     _write(state, out, queue[0].time_s, np.nan, cause)
-    state.anchored = queue[0].label == NORMAL
-    rhythm.period_ms = state.older_ms = np.nan
-    _advance(state, queue, 1, RUN)
+    state.anchored, state.hole = queue[0].label == NORMAL, RUN
+    restart(rhythm, np.nan)
+    _advance(state, queue, np.int64(1))
 
 
 @kernel
-def _advance(state: Record, queue: Rows, count: int, cause: int) -> None:
-    state.anchor_s, state.last_cause, state.started = queue[count - 1].time_s, cause, True
+def _advance(state: Record, queue: Rows, count: int) -> None:
+    state.anchor_s, state.started = queue[count - 1].time_s, True
     state.queued -= count
     for at in range(state.queued):
         queue[at] = queue[at + count]
