@@ -1,0 +1,1 @@
+"""Files: recordings to replay, result tables, and the recording of a live session."""
