@@ -1,5 +1,6 @@
 """Beats, and the trigger."""
 
+from ...nodes.ecg.qrs import QrsDetector
 from .step import Step
 
-STEPS: tuple[Step, ...] = ()
+STEPS = (Step("qrs", QrsDetector, {"ecg": "ecg"}, makes=("beats", "trigger")),)
