@@ -1,9 +1,9 @@
 """What both simulated subjects share: lungs, instructions, and the rendering of channels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil, inf
-from typing import Self
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from ...stream.ports import Floats, Rows, SignalPort
 from ...stream.source import Source
 from .cues import UPRIGHT, Cues
 from .ecg import AFTER_S, BEFORE_S, draw_ecg
+from .faults import Faults
 from .lungs import AIR, breathe, new_lungs
 from .truth import BEAT, BREATH, LABELS, STEP_HZ, STEP_S, Rendering
 
@@ -44,6 +45,13 @@ class Subject(Source):
     """An ectopic beat follows the first sinus beat after each of these times."""
     ectopics_per_min: float = setting(0.0, low=0, high=30)
     noise_mv: float = setting(0.0, low=0)
+    """The standard deviation of white noise on the ECG."""
+    faults: Sequence[str] = ()
+    """Any of `mains`, `wander`, `muscle`, `lead-off` and `plateaus`."""
+    mains_hz: float = setting(50.0, low=10, high=400)
+
+    settling_s: ClassVar[float] = 0.0
+    """How long the models run before time 0."""
 
     def __post_init__(self) -> None:
         check_settings(self)
@@ -54,7 +62,8 @@ class Subject(Source):
             np.random.default_rng(seed) for seed in seeds
         )
         self.time_s = 0.0
-        self._steps = 0
+        self._steps = -round(self.settling_s * STEP_HZ)
+        self._faults = Faults(self.faults, self.seed, self.mains_hz)
         self._tracks: dict[str, Floats] = {}
         self._beats, self._breaths = np.empty(0, BEAT), np.empty(0, BREATH)
         rates = {"ECG": self.ecg_hz, "ABP": self.bp_hz}
@@ -119,11 +128,9 @@ class Subject(Source):
         index = round(times[first] * STEP_HZ)
         modulation = signal(self._tracks["modulation"][first:last], STEP_HZ, index=index)
         labels = LABELS[beats["label"]]
-        return Rendering(signals, beats["time_s"].copy(), labels, systolic, breaths, modulation)
-
-    def restarted(self) -> Self:
-        """Return the same subject at time 0, with no instructions."""
-        return replace(self)
+        faults = self._faults.episodes(start_s, self.time_s)
+        r_s = beats["time_s"].copy()
+        return Rendering(signals, r_s, labels, systolic, breaths, modulation, faults)
 
     def _circulate(
         self, times: Floats, air: Rows, upright: Floats, ectopics: Floats, beats: Rows
@@ -141,6 +148,7 @@ class Subject(Source):
         noise = self._breath_rng.standard_normal((count, 2))
         breath_count = breathe(self._lungs, times, self._cues.pattern, noise, air, breaths)
         ectopics = 1.0 * (self._ectopic_rng.random(count) < self.ectopics_per_min / 60 * STEP_S)
+        ectopics[times < 0] = 0
         for time_s in self.ectopics_s:
             ectopics += steps == ceil(time_s * STEP_HZ)
         upright = self._cues.upright(times)
@@ -167,8 +175,11 @@ class Subject(Source):
             values = draw_ecg(times, self._beats)
             if self.noise_mv:
                 values += self.noise_mv * self._ecg_rng.standard_normal(len(times))
+            self._faults.spoil_ecg(times, values)
         else:
             values = np.interp(times, self._tracks["time_s"], self._tracks[port.name])
+        if port.name == "ABP":
+            self._faults.spoil_pressure(times, values)
         return Samples(port, values, times, (last - 1) / port.rate_hz, first)
 
     def _forget(self) -> None:

@@ -37,6 +37,8 @@ class Rendering:
     breaths: Rows
     modulation: Samples
     """The sinus node's rate is (1 + modulation) times the rate at rest."""
+    faults: list[tuple[str, float, float]]
+    """The name, start and end of each fault that comes and goes."""
 
     def __getitem__(self, channel: str) -> Samples:
         return self.signals[channel]
