@@ -1,5 +1,60 @@
 """Breaths, volume, the metronome and the vagal indicator."""
 
+from ...nodes.breathing.adherence import Adherence
+from ...nodes.breathing.breaths import BreathDetector, CapnogramBreaths
+from ...nodes.breathing.co2 import EndTidal
+from ...nodes.breathing.metronome import Metronome
+from ...nodes.breathing.pattern import ProtocolRunner
+from ...nodes.breathing.ports import ADHERENCE
+from ...nodes.breathing.volume import FlowIntegrator, VolumeChannel
+from ...nodes.phases.statistics import ColumnStatistics
 from .step import Step
 
-STEPS: tuple[Step, ...] = ()
+
+def _statistics(stream: str, *columns: str) -> Step:
+    inputs = {"stream": stream, "phases": "phases"}
+    fixed = {"section": stream, "columns": columns, "by": None, "window_s": 0.0}
+    return Step(f"{stream}-summary", ColumnStatistics, inputs, fixed=fixed)
+
+
+STEPS: tuple[Step, ...] = (
+    Step(
+        "protocol",
+        ProtocolRunner,
+        {"controls": "controls"},
+        makes=("protocol",),
+        private=("pattern", "protocol_markers"),
+        resources=("protocols",),
+    ),
+    Step("volume", VolumeChannel, {"volume": "volume"}, private=("lung_volume",)),
+    Step("flow", FlowIntegrator, {"flow": "flow"}, private=("lung_volume", "flow_integral")),
+    Step(
+        "metronome",
+        Metronome,
+        {"pattern": "pattern", "volume": "lung_volume", "resp": "resp"},
+        makes=("metronome",),
+    ),
+    Step(
+        "breaths",
+        BreathDetector,
+        {"resp": ("volume", "flow_integral", "resp")},
+        private=("breath_marks",),
+    ),
+    Step(
+        "capnogram",
+        CapnogramBreaths,
+        {"resp": "co2"},
+        private=("breath_marks",),
+        fixed={"inspiration": "down"},
+        borrowed={"threshold": ("breaths", "threshold")},
+    ),
+    Step("co2", EndTidal, {"breaths": "breath_marks", "co2": "co2"}, makes=("breaths",)),
+    Step(
+        "adherence",
+        Adherence,
+        {"breaths": "breath_marks", "protocol": "protocol"},
+        makes=("adherence",),
+    ),
+    _statistics("breaths", "rate_hz", "tidal_l", "etco2", "low_co2"),
+    _statistics("adherence", *(column.name for column in ADHERENCE.columns[2:])),
+)

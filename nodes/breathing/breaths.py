@@ -1,0 +1,97 @@
+"""Finds breaths in a volume, a belt or a capnogram."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import inf
+from typing import ClassVar
+
+import numpy as np
+
+from ...stream import EventPort, Events, Input, Node, Samples, SignalInput, SignalPort, setting
+from ...stream.ports import Floats
+from ..filters import lowpass_taps
+from .co2 import faintest_swing
+from .ports import BREATH_MARKS
+from .swings import HISTORY_S, RECENT, detector_state, find_breaths
+
+_CELL_HZ = 25.0
+_SMOOTHING_S = 0.6
+_FLAT_CUTOFF_HZ = 3.0  # over 0.6 s, this loses under 1% at 1 Hz
+_SMALLEST_BREATH_L = 0.03  # the heart alone moves about this much air
+
+
+@dataclass(kw_only=True)
+class BreathDetector(Node):
+    """Marks each end of inspiration in a signal that rises with inspiration, at 0.05 to 1 Hz.
+
+    A breath is a rise and a fall of the smoothed signal, each by `threshold` times the median of
+    the recent breaths, in any unit and on any baseline. Its time is the middle of its top, which
+    holds for clipped signals too. `tidal_l` is the inspired volume, given if the signal is in L.
+
+    A breath is known once the expiration is a third done, plus 0.3 s. The first 8 s are learnt
+    from before they are read. No rate spans a gap, nor does a breath.
+    """
+
+    threshold: float = setting(0.3, low=0.05, high=0.8)
+    inspiration: str = setting("up", choices=("up", "down"))
+
+    inputs: ClassVar[Mapping[str, Input]] = {"resp": SignalInput(min_rate_hz=3.0)}
+
+    @property
+    def delay_s(self) -> float:
+        """At 15 breaths a minute."""
+        return _SMOOTHING_S / 2 + 0.8
+
+    def configure(self, resp: SignalPort) -> EventPort:
+        """Design the filters."""
+        litres = resp.unit == "L"
+        sign = 1.0 if self.inspiration == "up" else -1.0
+        self._prepare(resp.rate_hz, sign, _SMALLEST_BREATH_L if litres else 0.0, litres, False)
+        return BREATH_MARKS
+
+    def process(self, resp: Samples) -> Events:
+        """Return the breaths that are now certain."""
+        return self._find(resp.values, resp.times)
+
+    def finish(self) -> Events:
+        """Read what was still being learnt from. An unfinished breath is left out."""
+        # A gap ends the signal in the same way.
+        rows = self._find(np.full(1, np.nan), self._state["newest_s"].copy()).rows
+        return Events(BREATH_MARKS, rows, inf)
+
+    def _prepare(
+        self, rate_hz: float, sign: float, smallest: float, litres: bool, capnogram: bool
+    ) -> None:
+        cell_samples = max(int(rate_hz / _CELL_HZ), 1)
+        cell_hz = rate_hz / cell_samples
+        count = 2 * int(_SMOOTHING_S * cell_hz / 2) + 1
+        smooth = np.hanning(count + 2)[1:-1]
+        flat = lowpass_taps(count, min(_FLAT_CUTOFF_HZ, cell_hz / 2), cell_hz)
+        self._taps = np.array([smooth / smooth.sum(), flat])
+        # A power of two, so that the kernel wraps an index with a mask.
+        self._history = np.zeros((4, 1 << int(HISTORY_S * cell_hz).bit_length()))
+        self._recent = np.zeros((2, RECENT))
+        self._state = detector_state(
+            cell_samples, cell_hz, sign, self.threshold, smallest, litres, capnogram
+        )
+
+    def _find(self, values: Floats, times: Floats) -> Events:
+        rows, complete_s = find_breaths(
+            self._state, self._taps, self._history, self._recent, values, times
+        )
+        return Events(BREATH_MARKS, rows, complete_s)
+
+
+@dataclass(kw_only=True)
+class CapnogramBreaths(BreathDetector):
+    """Marks each end of inspiration in a capnogram: where CO2 starts to rise.
+
+    The analyser's own delay is part of the times, unless the channel's `delay_s` removes it.
+    """
+
+    inspiration: str = setting("down", choices=("down",))
+
+    def configure(self, resp: SignalPort) -> EventPort:
+        """Design the filters."""
+        self._prepare(resp.rate_hz, -1.0, faintest_swing(resp.unit), False, True)
+        return BREATH_MARKS
