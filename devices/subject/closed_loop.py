@@ -17,11 +17,12 @@ from .truth import NORMAL, STEP_S, VENTRICULAR
 REST_PERIOD_S = {"A": 0.867, "B": 0.954}
 
 # Standing and the disturbances are no part of the published model: these numbers are chosen.
-POOLED_ML = 600.0
 POOLING_S = 6.0
-STANDING_VAGAL = -0.6  # relative change
-RESISTANCE_NOISE, RESISTANCE_NOISE_S = 0.05, 2.0  # relative, and its correlation time
-VAGAL_NOISE, VAGAL_NOISE_S = 0.08, 1.0  # in seconds of heart period, before the vagal lag
+SYMPATHETIC_NOISE = 0.15  # relative to the part of the resistance that the nerves hold up
+VAGAL_NOISE_S = 0.015  # of heart period
+FINGER_NOISE = 0.03  # relative to the pressure
+NOISE_MEMORY_S = 2.0
+FINGER_LAG_S = 0.5
 
 
 @dataclass(kw_only=True, eq=False)
@@ -30,13 +31,18 @@ class ClosedLoopSubject(Subject):
 
     Nothing sets the heart rate or the pressure. Breathing acts through the pressure in the chest
     and abdomen and through lung stretch. Standing pools blood in the veins and lowers the vagal
-    gain. Two seeded disturbances, of resistance and of vagal outflow, keep the loop moving.
+    gain. Seeded disturbances of the sympathetic and vagal outflows keep the loop moving. A third,
+    of the vessels where pressure is measured, is not sensed. None of them knows the posture.
     """
 
     controller: str = setting("B", choices=("A", "B"))
     """B is after Ursino and Magosso 2003, unverified. A is sourced, and reacts much less."""
     variability: float = setting(1.0, low=0, high=3)
-    """Scales both disturbances."""
+    """Scales the three disturbances."""
+    pooled_ml: float = setting(400.0, low=0, high=1000)
+    """The blood that standing moves into the veins of the legs."""
+    standing_vagal: float = setting(0.2, low=0, high=1)
+    """The share of the vagal gain that is left on standing."""
     frozen_breathing: bool = False
     """Let the circulation see only the mean of a resting breath."""
     pc_pct: float = setting(20.0, low=0, high=80)
@@ -54,7 +60,11 @@ class ClosedLoopSubject(Subject):
         self._reflexes = new_reflexes(self.controller)
         self._heart = new_state(
             vagal_gain=float(self.vagal_gain),
-            variability=float(self.variability),
+            sympathetic_spread=self.variability * SYMPATHETIC_NOISE,
+            vagal_spread=self.variability * VAGAL_NOISE_S,
+            finger_spread=self.variability * FINGER_NOISE,
+            pooled_ml=float(self.pooled_ml),
+            standing_vagal=float(self.standing_vagal),
             prematurity=self.pc_pct / 100,
             ectopic_peak=float(self.cm),
             ectopic_systole_s=float(self.tsys_s),
@@ -66,8 +76,10 @@ class ClosedLoopSubject(Subject):
             ectopic_waits=False,
             block_next=False,
             upright=0.0,
-            resistance_noise=0.0,
+            sympathetic_noise=0.0,
             vagal_noise=0.0,
+            finger_noise=0.0,
+            finger_error=0.0,
         )
 
     @property
@@ -86,7 +98,7 @@ class ClosedLoopSubject(Subject):
         lung_l = air["volume_l"].copy()
         if self.frozen_breathing:
             lung_l[:] = MEAN_BREATH_L
-        noise = self._heart_rng.standard_normal((len(times), 2))
+        noise = self._heart_rng.standard_normal((len(times), 3))
         pressure, period_s = np.empty(len(times)), np.empty(len(times))
         body = (self._heart, self._blood, *self._reflexes)
         count = _live(*body, times, lung_l, upright, ectopics, noise, pressure, period_s, beats)
@@ -113,13 +125,15 @@ def _live(
     heart, blood, tone = hearts[0], bloods[0], tones[0]
     count = 0
     for step, time_s in enumerate(times):
-        set_tone(tone, effectors)
-        _disturb(heart, tone, upright[step], noise[step, 0], noise[step, 1])
+        _disturb(heart, noise[step, 0], noise[step, 1], noise[step, 2])
+        set_tone(tone, effectors, math.exp(heart.sympathetic_noise))
+        heart.upright += (upright[step] - heart.upright) * STEP_S / POOLING_S
+        tone.vu_ev += heart.pooled_ml * heart.upright
         activation = _activation(heart, time_s, tone.period_s)
-        pressure[step] = circulate(blood, tone, activation, lung_l[step])
-        period_s[step] = tone.period_s
-        vagal_gain = heart.vagal_gain * (1 + STANDING_VAGAL * heart.upright)
-        react(tone, effectors, history, pressure[step], lung_l[step], vagal_gain, heart.vagal_noise)
+        arterial = circulate(blood, tone, activation, lung_l[step])
+        pressure[step], period_s[step] = arterial * (1 + heart.finger_error), tone.period_s
+        vagal_gain = heart.vagal_gain * (1 - (1 - heart.standing_vagal) * heart.upright)
+        react(tone, effectors, history, arterial, lung_l[step], vagal_gain, heart.vagal_noise)
         heart.ectopics_due += int(ectopics[step])
         beat = beats[count]
         if _pace(heart, time_s, tone.period_s, beat):
@@ -129,24 +143,18 @@ def _live(
 
 
 @kernel
-def _disturb(heart: Record, tone: Record, upright: float, first: float, second: float) -> None:
-    heart.upright += (upright - heart.upright) * STEP_S / POOLING_S
-    tone.vu_ev += POOLED_ML * heart.upright
-    heart.resistance_noise = _wander(
-        heart.resistance_noise, heart.variability * RESISTANCE_NOISE, RESISTANCE_NOISE_S, first
-    )
-    heart.vagal_noise = _wander(
-        heart.vagal_noise, heart.variability * VAGAL_NOISE, VAGAL_NOISE_S, second
-    )
-    factor = math.exp(heart.resistance_noise)
-    tone.r_sp *= factor
-    tone.r_ep *= factor
+def _disturb(heart: Record, first: float, second: float, third: float) -> None:
+    heart.sympathetic_noise = _wander(heart.sympathetic_noise, heart.sympathetic_spread, first)
+    heart.vagal_noise = _wander(heart.vagal_noise, heart.vagal_spread, second)
+    heart.finger_noise = _wander(heart.finger_noise, heart.finger_spread, third)
+    heart.finger_error += (heart.finger_noise - heart.finger_error) * STEP_S / FINGER_LAG_S
 
 
 @kernel
-def _wander(value: float, spread: float, memory_s: float, normal: float) -> float:
+def _wander(value: float, spread: float, normal: float) -> float:
     """Take a step of an Ornstein-Uhlenbeck process with that standard deviation."""
-    return value * (1 - STEP_S / memory_s) + spread * math.sqrt(2 * STEP_S / memory_s) * normal
+    forgotten = STEP_S / NOISE_MEMORY_S
+    return value * (1 - forgotten) + spread * math.sqrt(2 * forgotten) * normal
 
 
 @kernel

@@ -52,6 +52,9 @@ EFFECTOR = np.dtype([(name, "f8") for name in (*_EFFECTORS_B.dtype.names, "base"
 HISTORY = 4096  # steps: a power of two, and more than the longest delay
 
 SET_POINT_B_MMHG = 95.0
+VAGAL_TONE_B_S = 0.25
+"""B's vagal drive counts from this tone, chosen so that less gain speeds the heart, as in A."""
+
 SET_POINT_A_MMHG = 92.0
 BARO_POLE_S, BARO_ZERO_S = 2.076, 6.37
 STRETCH_S, STRETCH_PER_L = 2.0, 23.29
@@ -75,12 +78,15 @@ def new_reflexes(controller: str) -> tuple[Rows, Rows, Floats]:
 
 
 @inline
-def set_tone(tone: Record, effectors: Rows) -> None:
-    """Turn the effectors' states into elastances, resistances, volumes and the heart period."""
+def set_tone(tone: Record, effectors: Rows, surge: float) -> None:
+    """Turn the effectors' states into elastances, resistances, volumes and the heart period.
+
+    `surge` multiplies the part of each resistance that is due to sympathetic activity.
+    """
     tone.e_lv = _controlled(tone, effectors[E_LV], 0.0)
     tone.e_rv = _controlled(tone, effectors[E_RV], 0.0)
-    tone.r_sp = _controlled(tone, effectors[R_SP], 0.0)
-    tone.r_ep = _controlled(tone, effectors[R_EP], 0.0)
+    tone.r_sp = _resistance(tone, effectors[R_SP], surge)
+    tone.r_ep = _resistance(tone, effectors[R_EP], surge)
     tone.vu_sv = _controlled(tone, effectors[VU_SV], 0.0)
     tone.vu_ev = _controlled(tone, effectors[VU_EV], 0.0)
     tone.period_s = _controlled(tone, effectors[SYMPATHETIC], effectors[VAGAL].x)
@@ -108,7 +114,8 @@ def react(
             effector = effectors[index]
             error = pressure - SET_POINT_B_MMHG
             history[now, index] = effector.gain * error + effector.lung_gain * lung_l
-    history[now, VAGAL] = vagal_gain * (history[now, VAGAL] + vagal_noise_s)
+    centre_s = 0.0 if tone.is_a else VAGAL_TONE_B_S
+    history[now, VAGAL] = vagal_gain * (history[now, VAGAL] + centre_s + vagal_noise_s) - centre_s
     for index in range(len(effectors)):
         effector = effectors[index]
         drive = history[(now - int(effector.delay_s * STEP_HZ + 0.5)) % HISTORY, index]
@@ -122,6 +129,12 @@ def _controlled(tone: Record, effector: Record, added: float) -> float:
         return float(effector.base + effector.x + added)
     unit_slope = (effector.high - effector.low) / 4
     return _sigmoid(effector.x + added, effector.low, effector.high, unit_slope)
+
+
+@kernel
+def _resistance(tone: Record, effector: Record, surge: float) -> float:
+    denervated = effector.base if tone.is_a else effector.low
+    return float(denervated + surge * (_controlled(tone, effector, 0.0) - denervated))
 
 
 @kernel
