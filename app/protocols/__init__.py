@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...nodes.breathing.protocol import Phase, Protocol
+from ...nodes.breathing.vagal import is_chirp
 from ...stream import SettingError
 from ...stream.errors import suggest
 from ..tomlfile import read_toml, validate
@@ -47,7 +48,7 @@ def load_protocol(name_or_path: str | Path) -> Protocol:
         )
     protocol = protocol_from_data({"name": path.stem, **read_toml(path)}, str(path))
     for phase in protocol.phases:
-        if phase.kind == "chirp" and not phase.name.lower().startswith("chirp"):
+        if phase.kind == "chirp" and not is_chirp(phase.name):
             log.warning(
                 'The phase "%s" gets no vagal indicator: its name must start with "chirp".',
                 phase.name,

@@ -6,6 +6,7 @@ from ...nodes.breathing.co2 import EndTidal
 from ...nodes.breathing.metronome import Metronome
 from ...nodes.breathing.pattern import ProtocolRunner
 from ...nodes.breathing.ports import ADHERENCE
+from ...nodes.breathing.vagal import VagalIndicator
 from ...nodes.breathing.volume import FlowIntegrator, VolumeChannel
 from ...nodes.phases.statistics import ColumnStatistics
 from .step import Step
@@ -54,6 +55,19 @@ STEPS: tuple[Step, ...] = (
         Adherence,
         {"breaths": "breath_marks", "protocol": "protocol"},
         makes=("adherence",),
+    ),
+    Step(
+        "vagal",
+        VagalIndicator,
+        {
+            "timefreq": "timefreq_full",
+            "phases": "phases",
+            "breaths": "breaths",
+            "adherence": "adherence",
+            "protocol": "protocol",
+        },
+        makes=("vagal",),
+        needs_any=("intervals",),
     ),
     _statistics("breaths", "rate_hz", "tidal_l", "etco2", "low_co2"),
     _statistics("adherence", *(column.name for column in ADHERENCE.columns[2:])),
