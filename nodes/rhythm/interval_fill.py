@@ -44,7 +44,7 @@ def _by_heart_timing(
     for at in range(len(after_ms)):
         _observe(periods_ms, shared, count + at, count + at + 1, after_ms[at])
     if count * abs(span_ms / periods_ms[:count].sum() - 1) < slack:
-        _observe(periods_ms, shared, np.int64(0), count, span_ms)
+        _observe(periods_ms, shared, 0, count, span_ms)
     else:
         for at in range(count):
             periods_ms[at] = plausible(rhythm, periods_ms[at])

@@ -86,7 +86,7 @@ def note_error(rhythm: Record, error: float) -> None:
 @kernel
 def expected(rhythm: Record) -> float:
     """Return the next interval."""
-    return _next(rhythm, rhythm.past_ms, np.int64(0))
+    return _next(rhythm, rhythm.past_ms, 0)
 
 
 @kernel

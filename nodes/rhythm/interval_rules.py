@@ -91,7 +91,7 @@ def _judge_short(rhythm: Record, beats: Rows, final: bool) -> tuple[int, int]:
     # Where the pattern breaks, as in a held breath, the forecast fails but no interval shortens.
     if drop_ms < _FLANK * notch_ms or beats[0].rr_ms > rhythm.past_ms[0] - _FLANK * notch_ms / 2:
         return NONE, 1
-    periods_ms = forecast(rhythm, np.int64(_LONGEST_RUN + 1))
+    periods_ms = forecast(rhythm, _LONGEST_RUN + 1)
     tolerance_ms = max(_SPLIT_TOLERANCE * period_ms, notch_ms)
     run_ms = min(_RUN_NOTCHES * notch_ms, _MOST_NOTCH * period_ms)
     total_ms, short_ms = beats[0].rr_ms, drop_ms

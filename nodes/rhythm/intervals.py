@@ -218,7 +218,7 @@ def _give_up(state: Record, rhythm: Record, queue: Rows, cause: int, out: Rows) 
     _write(state, out, queue[0].time_s, np.nan, cause)
     state.anchored, state.hole = queue[0].label == NORMAL, RUN
     restart(rhythm, np.nan)
-    _advance(state, queue, np.int64(1))
+    _advance(state, queue, 1)
 
 
 @kernel

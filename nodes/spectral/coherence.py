@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...stream import EventInput, EventPort, Events, Input, Node, SettingError, setting
 from ...stream.kernels import Record, kernel, new_state
@@ -112,7 +113,12 @@ _COHERENCE, _IMAGINARY, _CROSS, _FIRST, _SECOND, _REAL = range(6)
 
 @kernel
 def _slide(
-    layouts: Rows, seen: Any, table: Floats, axis_hz: Floats, buffer: Floats, count: int
+    layouts: Rows,
+    seen: NDArray[np.bool_],
+    table: Floats,
+    axis_hz: Floats,
+    buffer: Floats,
+    count: int,
 ) -> tuple[Rows, Floats]:
     layout = layouts[0]
     rows, curves = np.zeros(3 * count, _ROW), np.empty((3 * count, 6, len(axis_hz)))

@@ -5,13 +5,14 @@ from numpy.typing import NDArray
 
 from ...stream.kernels import kernel
 from ...stream.ports import Floats
-from .grid import Slider, next_run, windows_within
+from .grid import Slider, known_runs, windows_within
 
 ANALYTIC_HALF_S = 28.0
-"""The least that parts 0.04 Hz from the trend, with a gain within 1.5% of one."""
+"""The least that parts 0.04 Hz from the trend, with a gain within 2% of one."""
 
 _ANALYTIC_BAND_HZ = (0.02, 1.1)  # where the gain is a half
 _KAISER_BETA = 3.2
+_UNEVEN = 0.05  # the most power that a signal's odd part may have, relative to its even part
 _CEPSTRUM_LENGTH = 8192
 _CEPSTRUM_FLOOR = 1e-3  # keeps the logarithm finite at the filter's zeros
 
@@ -20,44 +21,75 @@ class MirroredFir:
     """Filters each run of known samples on its own, mirrored at its ends, and keeps each `hop`-th.
 
     `taps` has a row for each filter, oldest sample first, and reaches `ahead` samples past the
-    one it describes, so the delay is compensated. Outputs within `margin` of an end are NaN.
+    one it describes, so the delay is compensated. So many outputs as `margins` says are NaN
+    after the start of a run and before its end.
     """
 
-    def __init__(self, taps: Floats, ahead: int, hop: int = 1, margin: int = 0) -> None:
+    def __init__(
+        self, taps: Floats, ahead: int, hop: int = 1, margins: tuple[int, int] = (0, 0)
+    ) -> None:
         self._taps = np.ascontiguousarray(taps)
-        self._margin = margin
+        self._margins = margins
         self._slider = Slider(1, taps.shape[1] - 1 - ahead, ahead, hop)
 
     def extend(self, samples: Floats, final: bool = False) -> Floats:
         """Take one row of samples, and return a row for each filter."""
         slider = self._slider
         buffer, count = slider.extend(samples, final)
-        return _filter(buffer[0], self._taps, slider.ahead, slider.hop, self._margin, count)
+        return _filter(buffer[0], self._taps, slider.ahead, slider.hop, self._margins, count)
 
 
 @kernel
-def _filter(values: Floats, taps: Floats, ahead: int, hop: int, margin: int, count: int) -> Floats:
+def _filter(
+    values: Floats, taps: Floats, ahead: int, hop: int, margins: tuple[int, int], count: int
+) -> Floats:
     past = taps.shape[1] - 1 - ahead
     out = np.full((len(taps), count), np.nan)
-    start, stop = next_run(values, np.int64(0))
-    while count and start < stop:
-        first, last = windows_within(start + margin, stop - margin, past, hop, count)
-        if first < last:
-            padded = np.empty((last - first - 1) * hop + taps.shape[1])
-            for at in range(len(padded)):
-                padded[at] = values[_mirrored(first * hop + at, start, stop - 1, ahead)]
-            for row in range(len(taps)):
-                _correlate(padded, taps[row], hop, out[row, first:last])
-        start, stop = next_run(values, stop)
+    for run in known_runs(values):
+        start, stop = run[0], run[1]
+        first, last = windows_within(start + margins[0], stop - margins[1], past, hop, count)
+        if first >= last:
+            continue
+        low, high = first * hop, (last - 1) * hop + taps.shape[1]
+        padded = values[low:high].copy()
+        # A mirror may show only what every output that needs it has within its reach.
+        if low < start:
+            inside = values[start : min(stop, start + margins[0] + ahead + 1)]
+            _mirror(inside.copy(), padded, start - low - 1, -1)
+        if high > stop:
+            inside = values[max(start, stop - past) : stop]
+            _mirror(inside[::-1].copy(), padded, stop - low, 1)
+        for row in range(len(taps)):
+            _correlate(padded, taps[row], hop, out[row, first:last])
     return out
 
 
 @kernel
-def _mirrored(at: int, first: int, last: int, ahead: int) -> int:
-    """Reflect an index into a run, but no further than the filter may look ahead."""
-    if at < first:
-        return min(first + min(first - at, ahead), last)
-    return max(2 * last - at, first) if at > last else at
+def _mirror(inside: Floats, padded: Floats, first: int, outwards: int) -> None:
+    """Fill `padded` from `first` outwards. `inside` is the signal from that end inwards."""
+    axis = _axis_of_symmetry(inside)
+    span = len(inside) - 1 - axis
+    for away in range(len(padded) - first if outwards > 0 else first + 1):
+        folded = (axis + away + 1) % max(2 * span, 1)
+        padded[first + outwards * away] = inside[axis + min(folded, 2 * span - folded)]
+
+
+@kernel
+def _axis_of_symmetry(inside: Floats) -> int:
+    """Return a turning point about which the signal is even as far as its end, or else the end.
+
+    Mirrored there, an oscillation keeps its phase. Mirrored at its end, it can lose three
+    quarters of its power.
+    """
+    best, least = 0, _UNEVEN
+    for axis in range(2, len(inside) // 2):
+        odd = even = 0.0
+        for away in range(1, axis + 1):
+            odd += (inside[axis + away] - inside[axis - away]) ** 2
+            even += (inside[axis + away] + inside[axis - away] - 2 * inside[axis]) ** 2
+        if odd < least * even:
+            best, least = axis, odd / even
+    return best
 
 
 @kernel

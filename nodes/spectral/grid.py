@@ -88,7 +88,7 @@ def _average(states: Rows, times_s: Floats, values: Floats, complete_s: float) -
 class Aligner:
     """Stacks channels whose samples become known at different moments.
 
-    Each channel is an array with a column for each sample. One of height 0 is absent.
+    Each channel is an array with a column for each sample. An absent one is None, and gives NaN.
     """
 
     def __init__(self, heights: Sequence[int]) -> None:
@@ -123,7 +123,6 @@ class Slider:
 
     def __init__(self, height: int, past: int, ahead: int, hop: int = 1) -> None:
         self.past, self.ahead, self.hop = past, ahead, hop
-        self.done = 0
         self._kept = np.full((height, past), np.nan)
 
     def extend(self, samples: Floats, final: bool = False) -> tuple[Floats, int]:
@@ -134,19 +133,20 @@ class Slider:
         buffer = np.ascontiguousarray(np.concatenate(parts, axis=1))
         count = max((buffer.shape[1] - self.past - self.ahead - 1) // self.hop + 1, 0)
         self._kept = buffer[:, count * self.hop :].copy()
-        self.done += count
         return buffer, count
 
 
 @kernel
-def next_run(values: Floats, start: int) -> tuple[int, int]:
-    """Return where the next run of known values starts and stops. At the end it is empty."""
-    while start < len(values) and not isfinite(values[start]):
-        start += 1
-    stop = start
-    while stop < len(values) and isfinite(values[stop]):
-        stop += 1
-    return start, stop
+def known_runs(values: Floats) -> NDArray[np.int64]:
+    """Return the start and the stop of each run of known values."""
+    runs, count, start = np.empty((len(values) // 2 + 1, 2), np.int64), 0, 0
+    for at in range(len(values) + 1):
+        if at == len(values) or not isfinite(values[at]):
+            if start < at:
+                runs[count, 0], runs[count, 1] = start, at
+                count += 1
+            start = at + 1
+    return runs[:count]
 
 
 @kernel

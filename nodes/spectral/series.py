@@ -79,7 +79,7 @@ class RegularSeries(Node):
             taps = lowpass_taps(2 * half + 1, self.resp_cutoff_hz, _CELL_HZ)
             hop, margin = round(_CELL_HZ / rate_hz), round(_RESP_MARGIN_S * _CELL_HZ)
             self._cells = CellMeans(_CELL_HZ, resp.rate_hz)
-            self._lowpass = MirroredFir(taps[np.newaxis], half, hop, margin)
+            self._lowpass = MirroredFir(taps[np.newaxis], half, hop, (margin, margin))
         self._aligner = Aligner((2, 2, 1))
         self._state = new_state(sample=0, mean_hz=0.0, weight=0.0)
         return SERIES

@@ -6,6 +6,7 @@ from math import inf
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...stream import (
     EventInput,
@@ -23,7 +24,7 @@ from ...stream import (
 from ...stream.kernels import new_state
 from ...stream.ports import Floats, Rows
 from ..rhythm.interval_ports import INTERVALS
-from .fir import ANALYTIC_HALF_S, analytic_taps
+from .fir import ANALYTIC_HALF_S, MirroredFir, analytic_taps
 from .grid import MAX_INTERVAL_S, Aligner, CellMeans, interval_kinds
 from .ports import TIMEFREQ, TIMEFREQ_COLUMNS, TIMEFREQ_FULL
 from .ridges import BREATHING, BREATHING_EDGE, HEART, HEART_EDGE, MEASURES, measure
@@ -34,6 +35,7 @@ _WINDOWS = {"accurate": (81, 129), "low_delay": (17, 49), "thesis": (7, 17)}
 """The lengths of the time and lag windows, in samples."""
 
 _LOW_DELAY_S = 1.0  # the minimum-phase filter's delay at about 0.2 Hz
+_LOW_DELAY_SETTLING_S = 12.0  # that filter needs so much signal to mirror before it can start
 _COLUMN_SAMPLES = round(RATE_HZ / TIMEFREQ_COLUMNS.rate_hz)
 _SAMPLES_PER_HOP = 16  # a time window so many hops long leaves nothing that a line would miss
 _CELL_DROOP = (-1 / 24, 13 / 12, -1 / 24)  # undoes the loss from averaging over a sample
@@ -95,15 +97,14 @@ class WignerVille(Node):
     ) -> tuple[EventPort, EventPort, EventPort]:
         """Design the filter, and set up a distribution for each input."""
         taps = analytic_taps(RATE_HZ, self._low_delay)
-        windows = self._time, self._lag, self._hop, self._look_ahead
         self._rr = self._resp = None
         if intervals:
             self._spline = CausalSpline(RATE_HZ, MAX_INTERVAL_S, MAX_INTERVAL_S, self._knots_ahead)
-            self._rr = Distribution(taps, self._taps_ahead, *windows)
+            self._rr = self._distribution(taps, self._taps_ahead)
         if resp:
             self._cells = CellMeans(RATE_HZ, resp.rate_hz)
             restoring = np.convolve(taps, _CELL_DROOP).astype(np.complex128)
-            self._resp = Distribution(restoring, self._taps_ahead + 1, *windows)
+            self._resp = self._distribution(restoring, self._taps_ahead + 1)
         self._aligner = Aligner((HEIGHT, HEIGHT))
         self._state = new_state(hop=self._hop, max_corrected_pct=float(self.max_corrected_pct))
         self._last = np.full(len(MEASURES), np.nan)
@@ -111,6 +112,11 @@ class WignerVille(Node):
         self._begun: set[str] = set()
         self._nothing = {port.name: port.blank(0) for port in _PORTS}
         return _PORTS
+
+    def _distribution(self, taps: NDArray[np.complex128], ahead: int) -> Distribution:
+        settling = round(_LOW_DELAY_SETTLING_S * RATE_HZ) if self._low_delay else 0
+        analytic = MirroredFir(np.array([taps.real, taps.imag]), ahead, margins=(settling, 0))
+        return Distribution(analytic, self._time, self._lag, self._hop, self._look_ahead)
 
     def process(self, intervals: Events | None = None, resp: Samples | None = None) -> Outputs:
         """Return `timefreq`, `timefreq_columns` and `timefreq_full`."""
@@ -177,11 +183,11 @@ class WignerVille(Node):
         """Return how many rows to skip, so that a stream begins with its first known value."""
         if port.name in self._begun:
             return 0
-        known = np.isfinite(values).any(axis=0)
-        if not known.any():
-            return len(known)
+        known = np.flatnonzero(np.isfinite(values).any(axis=0))
+        if not len(known):
+            return len(values[0])
         self._begun.add(port.name)
-        return int(known.argmax())
+        return int(known[0])
 
 
 _PORTS = (TIMEFREQ, TIMEFREQ_COLUMNS, TIMEFREQ_FULL)

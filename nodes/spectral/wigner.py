@@ -1,12 +1,11 @@
 """The smoothed pseudo Wigner-Ville distribution of one signal."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...stream.kernels import kernel
 from ...stream.ports import Floats
 from .fir import MirroredFir
-from .grid import Slider, add_rows, next_run, windows_within
+from .grid import Slider, add_rows, known_runs, windows_within
 from .ports import COLUMN_AXIS_HZ, HF_HZ, LF_HZ, TIMEFREQ
 
 RATE_HZ = TIMEFREQ.rate_hz
@@ -17,26 +16,25 @@ of it that is marked, and whether an end is near."""
 
 HEIGHT = EDGE + 1
 EDGE_S = 12.0
-"""Further than this from an end, mirroring changes the power at 0.1 Hz by under 5%."""
+"""Further than this from an end, mirroring changes the power at 0.1 Hz by under 10%."""
 
 
 class Distribution:
     """Gives a column of the distribution, and what is read from it, for each `hop`-th sample.
 
-    Columns and band powers are both linear in the smoothed lag products, so one table gives
-    them all, and the band integrals are exact.
+    `analytic` gives the real and the imaginary part. Columns and band powers are both linear in
+    the smoothed lag products, so one table gives them all, and the band integrals are exact.
     """
 
     def __init__(
         self,
-        taps: NDArray[np.complex128],
-        taps_ahead: int,
+        analytic: MirroredFir,
         time_samples: int,
         lag_samples: int,
         hop: int,
         look_ahead: int,
     ) -> None:
-        self._analytic = MirroredFir(np.array([taps.real, taps.imag]), taps_ahead)
+        self._analytic = analytic
         self._unfiltered = np.empty((2, 0))
         self._smoothing = np.hamming(time_samples)
         self._table = _transform_table(lag_samples)
@@ -92,8 +90,8 @@ def _distribute(
     # Products are made once and kept twice in a ring, so that any window of them is contiguous.
     ring = len(smoothing)
     products = np.empty((2 * ring, len(table)))
-    start, stop = next_run(buffer[0], np.int64(0))
-    while count and start < stop:
+    for run in known_runs(buffer[0]):
+        start, stop = run[0], run[1]
         real, imaginary = buffer[0, start:stop], buffer[1, start:stop]
         real_back, imaginary_back = real[::-1].copy(), imaginary[::-1].copy()
         made = 0
@@ -115,7 +113,6 @@ def _distribute(
             add_rows(smoothed, table, out[at, :MEAN])
             local = _surroundings(buffer, start, stop, at * hop, mean_weights)
             out[at, MEAN], out[at, MARKED], out[at, EDGE] = local
-        start, stop = next_run(buffer[0], stop)
     return out
 
 
