@@ -2,6 +2,9 @@
 
 from ...stream.ports import TIME, Column, EventPort
 
+FAULTS = ("none", "gap", "range", "flat", "plateau", "clipped", "noise", "pulseless")
+NONE, GAP, RANGE, FLAT, PLATEAU, CLIPPED, NOISE, PULSELESS = range(len(FAULTS))
+
 PRESSURE = EventPort(
     "pressure",
     (
@@ -10,6 +13,7 @@ PRESSURE = EventPort(
         Column("dbp_mmhg", "mmHg"),
         Column("map_mmhg", "mmHg"),
         Column("valid", kind="flag"),
+        Column("fault", kind="choice", choices=FAULTS),
     ),
 )
-"""One row for each beat, with that beat's `time_s`."""
+"""One row for each beat, with that beat's `time_s`. An invalid one has a `fault` and no values."""
