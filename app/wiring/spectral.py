@@ -9,7 +9,7 @@ from ...nodes.spectral.timefreq import WignerVille
 from .step import Step
 
 _LIMIT = {"max_corrected_pct": ("intervals", "max_corrected_pct")}
-_RESPIRATION = ("resp", "lung_volume")
+_RESPIRATION = ("resp", "volume", "flow_integral")  # `lung_volume` would bring its resets along
 
 STEPS: tuple[Step, ...] = (
     Step("intervals", IntervalCorrector, {"beats": ("labels", "beats")}, private=("intervals",)),

@@ -199,7 +199,7 @@ def _replace(
         follow(rhythm, plausible(rhythm, period_ms))
     if cause == ECTOPIC and ahead[0].label == NORMAL:
         # Otherwise a rhythm whose every swing is taken for a notch could never be learnt.
-        note_error(rhythm, notch(rhythm) / 2)
+        note_error(rhythm, notch(rhythm))
 
 
 @kernel
