@@ -16,8 +16,9 @@ from .truth import NORMAL, STEP_S, VENTRICULAR
 
 REST_PERIOD_S = {"A": 0.867, "B": 0.954}
 
-# Standing and the disturbances are no part of the published model: these numbers are chosen.
+# Standing, effort and the disturbances are no part of the published model. These are chosen.
 POOLING_S = 6.0
+VAGAL_PER_EFFORT_HZ = -0.3  # seconds of heart period: fast paced breathing inhibits the vagus
 SYMPATHETIC_NOISE = 0.15  # relative to the part of the resistance that the nerves hold up
 VAGAL_NOISE_S = 0.015  # of heart period
 FINGER_NOISE = 0.03  # relative to the pressure
@@ -93,15 +94,17 @@ class ClosedLoopSubject(Subject):
         return float(self._blood["ejected"][0])
 
     def _circulate(
-        self, times: Floats, air: Rows, upright: Floats, ectopics: Floats, beats: Rows
+        self, times: Floats, air: Rows, upright: Floats, ectopics: Rows, beats: Rows
     ) -> tuple[Floats, Floats, int]:
         lung_l = air["volume_l"].copy()
         if self.frozen_breathing:
             lung_l[:] = MEAN_BREATH_L
         noise = self._heart_rng.standard_normal((len(times), 3))
         pressure, period_s = np.empty(len(times)), np.empty(len(times))
+        central_s = VAGAL_PER_EFFORT_HZ * air["effort_hz"]
         body = (self._heart, self._blood, *self._reflexes)
-        count = _live(*body, times, lung_l, upright, ectopics, noise, pressure, period_s, beats)
+        given = (times, lung_l, central_s, upright, ectopics, noise)
+        count = _live(*body, *given, pressure, period_s, beats)
         return pressure, REST_PERIOD_S[self.controller] / period_s - 1, count
 
 
@@ -114,8 +117,9 @@ def _live(
     history: Floats,
     times: Floats,
     lung_l: Floats,
+    central_s: Floats,
     upright: Floats,
-    ectopics: Floats,
+    ectopics: Rows,
     noise: Floats,
     pressure: Floats,
     period_s: Floats,
@@ -133,7 +137,8 @@ def _live(
         arterial = circulate(blood, tone, activation, lung_l[step])
         pressure[step], period_s[step] = arterial * (1 + heart.finger_error), tone.period_s
         vagal_gain = heart.vagal_gain * (1 - (1 - heart.standing_vagal) * heart.upright)
-        react(tone, effectors, history, arterial, lung_l[step], vagal_gain, heart.vagal_noise)
+        added_s = central_s[step] + heart.vagal_noise
+        react(tone, effectors, history, arterial, lung_l[step], vagal_gain, added_s)
         heart.ectopics_due += int(ectopics[step])
         beat = beats[count]
         if _pace(heart, time_s, tone.period_s, beat):

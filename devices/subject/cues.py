@@ -8,6 +8,8 @@ from ...stream.ports import Floats, Rows
 
 PATTERN = np.dtype([("time_s", "f8"), ("hz", "f8"), ("cycles", "f8"), ("tidal_l", "f8")])
 
+FASTEST_HZ, DEEPEST_L = 5.0, 5.0
+
 UPRIGHT = {"supine": 0.0, "seated": 0.3, "standing": 1.0}
 """The share of the load of standing that each posture puts on the circulation."""
 
@@ -33,6 +35,13 @@ class Cues:
             ticks["cycles"] = np.cumsum(np.r_[ticks["cycles"][0], turns])
         else:
             ticks["cycles"][1:] = cycles
+        paced = ticks[~np.isnan(ticks["hz"]) & (ticks["hz"] != 0)]
+        possible = (paced["hz"] > 0) & (paced["hz"] <= FASTEST_HZ) & np.isfinite(paced["cycles"])
+        if not (possible & (paced["tidal_l"] > 0) & (paced["tidal_l"] <= DEEPEST_L)).all():
+            raise SettingError(
+                f"A subject can follow a pattern of up to {FASTEST_HZ:g} Hz and {DEEPEST_L:g} L, "
+                "whose phase is known."
+            )
         self.pattern = np.concatenate([self.pattern, ticks[1:]])
 
     def set_posture(self, posture: str, at_s: float) -> None:

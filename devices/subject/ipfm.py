@@ -10,12 +10,15 @@ RSA_PER_L = 0.3  # modulation for a litre above the mean, at a vagal gain of 1 a
 RSA_CORNER_HZ = 0.15
 STANDING_RATE, STANDING_VAGAL = 0.2, -0.5  # relative changes
 POSTURE_S = 4.0
+SLOWEST, FASTEST = -0.9, 2.0  # limits of the modulation
 
 TRANSIT_S, UPSTROKE_S = 0.12, 0.11  # from the R peak to the foot, and on to the systolic peak
 SBP_PER_L = -8.0  # mmHg
 WEAK_PULSE = 0.3  # of the pulse pressure, after a ventricular beat
 FLOOR = 0.5  # of the diastolic pressure: where the run-off would end
-NOTCH_S = 0.2  # after the peak
+SHOULDER = 0.3  # of the pulse: what ejection adds to the run-off, until the notch
+CREST_S, NOTCH_S = 0.05, 0.2  # after the peak
+BRISK_PERIOD_S = 0.6  # below this the whole pulse shrinks with the period
 
 
 def new_heart(
@@ -52,7 +55,7 @@ def beat_heart(
     times: Floats,
     air: Rows,
     upright: Floats,
-    ectopics: Floats,
+    ectopics: Rows,
     sway_mmhg: Floats,
     modulation: Floats,
     pressure: Floats,
@@ -83,7 +86,7 @@ def _modulate(heart: Record, given: float, swing_l: float, upright: float) -> fl
     heart.upright += (upright - heart.upright) * STEP_S / POSTURE_S
     drive = RSA_PER_L * heart.vagal_gain * (1 + STANDING_VAGAL * heart.upright) * swing_l
     heart.rsa += (drive - heart.rsa) * 2 * math.pi * RSA_CORNER_HZ * STEP_S
-    return float(given + heart.rsa + STANDING_RATE * heart.upright)
+    return float(min(max(given + heart.rsa + STANDING_RATE * heart.upright, SLOWEST), FASTEST))
 
 
 @kernel
@@ -107,8 +110,9 @@ def _fire(heart: Record, time_s: float, rate_hz: float, beat: Record) -> bool:
         heart.blocked = False
         return False
     beat.time_s, beat.label = time_s - STEP_S * heart.phase / turn, NORMAL
-    if heart.ectopics_due and heart.ectopic_s == math.inf:
-        heart.ectopics_due -= 1
+    overtaken = heart.ectopic_s < math.inf  # such an ectopic beat tries again
+    if overtaken or heart.ectopics_due:
+        heart.ectopics_due -= int(not overtaken)
         heart.ectopic_s = beat.time_s + heart.coupling / rate_hz
     return True
 
@@ -121,17 +125,18 @@ def _pulse(heart: Record, time_s: float) -> float:
         if heart.weak:
             heart.peak = heart.foot + WEAK_PULSE * (heart.sbp - heart.dbp)
         heart.next_foot_s = math.inf
-    scale = min(1.0, heart.period_s / 0.6)
+    scale = min(1.0, heart.period_s / BRISK_PERIOD_S)
     after_s = time_s - heart.foot_s - UPSTROKE_S * scale
     if after_s < 0:
         risen = math.cos(math.pi / 2 * after_s / (UPSTROKE_S * scale)) ** 2
         heart.pressure = heart.foot + (heart.peak - heart.foot) * risen**0.8
         return float(heart.pressure)
     floor, pulse = FLOOR * heart.dbp, heart.peak - heart.foot
-    shoulder = 0.3 * pulse  # what ejection adds to the run-off, and takes away by the notch
-    decay = math.log((heart.sbp - 0.3 * (heart.sbp - heart.dbp) - floor) / (heart.dbp - floor))
-    rounded_s = math.hypot(after_s, 0.05) - 0.05
-    run_off = math.exp(-decay * rounded_s / (heart.period_s - UPSTROKE_S * scale - 0.05 * scale))
+    shoulder = SHOULDER * pulse
+    decay = math.log((heart.sbp - SHOULDER * (heart.sbp - heart.dbp) - floor) / (heart.dbp - floor))
+    crest_s = CREST_S * scale
+    rounded_s = math.hypot(after_s, crest_s) - crest_s
+    run_off = math.exp(-decay * rounded_s / (heart.period_s - UPSTROKE_S * scale - crest_s))
     ejection = math.exp(-((after_s / (0.6 * NOTCH_S * scale)) ** 2))
     notch = math.exp(-(((after_s - NOTCH_S * scale) / (0.03 * scale)) ** 2))
     heart.pressure = floor + (heart.peak - shoulder - floor) * run_off

@@ -12,11 +12,17 @@ from ...stream.kernels import Record, kernel, new_state
 from ...stream.ports import Floats, Rows
 from .truth import STEP_S
 
-AIR = np.dtype([("volume_l", "f8"), ("flow_l_s", "f8"), ("co2_mmhg", "f8"), ("mean_l", "f8")])
-"""One step. The volume counts from the end of expiration; `mean_l` is this breath's mean."""
+AIR = np.dtype(
+    [(name, "f8") for name in ("volume_l", "flow_l_s", "co2_mmhg", "mean_l", "paced", "effort_hz")]
+)
+"""One step. The volume counts from the end of expiration, and `mean_l` is this breath's mean.
+
+`paced` (0 to 1) and `effort_hz`, the paced rate's excess over the resting one, are smoothed.
+"""
 
 FREE_INSPIRATION = 0.4  # of a breath, as in Ursino's reference breath; a pattern is symmetric
 PULL_PER_CYCLE = 0.35  # the most by which the rate departs from the pattern's, to catch up
+EFFORT_S = 5.0
 LAG_SPREAD = 0.2  # of the lag, for an error of 1
 RATE_SPREAD, FREE_DEPTH_SPREAD, PACED_DEPTH_SPREAD = 0.08, 0.10, 0.05
 
@@ -40,9 +46,12 @@ def new_lungs(rate_hz: float, tidal_l: float, lag_s: float, error: float) -> Row
         inspiration=FREE_INSPIRATION,
         lag_s=float(lag_s),
         resting=True,
+        paced=0.0,
+        effort_hz=0.0,
         volume_l=0.0,
         alveolar_mmhg=REST_CO2_MMHG,
         co2_mmhg=0.0,
+        etco2=REST_CO2_MMHG,
     )
 
 
@@ -65,18 +74,20 @@ def breathe(
         now.flow_l_s = (volume_l - lungs.volume_l) / STEP_S
         lungs.volume_l = volume_l
         now.co2_mmhg = _exchange(lungs, now.flow_l_s)
+        _strain(lungs, cue)
+        now.paced, now.effort_hz = lungs.paced, lungs.effort_hz
         if lungs.resting:
             continue
         turn = _rate_hz(lungs, cue, time_s) * STEP_S
         if lungs.phase < lungs.inspiration <= lungs.phase + turn:
             breath = breaths[count]
             breath.time_s = time_s + STEP_S * (lungs.inspiration - lungs.phase) / turn
-            breath.tidal_l, breath.etco2 = lungs.tidal_l, lungs.alveolar_mmhg
+            breath.tidal_l, breath.etco2 = lungs.tidal_l, lungs.etco2
             count += 1
         lungs.phase += turn
         if lungs.phase >= 1:
             lungs.phase -= 1
-            lungs.resting = True
+            lungs.resting, lungs.etco2 = True, lungs.co2_mmhg
     return count
 
 
@@ -104,6 +115,13 @@ def _rate_hz(lungs: Record, cue: Record, time_s: float) -> float:
     behind -= math.floor(behind + 0.5)
     pull = min(max(2 * behind, -PULL_PER_CYCLE), PULL_PER_CYCLE)
     return float(cue.hz * (1 + pull))
+
+
+@kernel
+def _strain(lungs: Record, cue: Record) -> None:
+    excess_hz = cue.hz - lungs.rest_hz if cue.hz > lungs.rest_hz else 0.0
+    lungs.effort_hz += (excess_hz - lungs.effort_hz) * STEP_S / EFFORT_S
+    lungs.paced += ((1.0 if cue.hz > 0 else 0.0) - lungs.paced) * STEP_S / EFFORT_S
 
 
 @kernel

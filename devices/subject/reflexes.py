@@ -48,7 +48,7 @@ _EFFECTORS_B = np.array(
     [(name, "f8") for name in ("gain", "lung_gain", "lag_s", "delay_s", "low", "high", "x")],
 )
 
-EFFECTOR = np.dtype([(name, "f8") for name in (*_EFFECTORS_B.dtype.names, "base")])
+EFFECTOR = np.dtype([*_EFFECTORS_B.dtype.descr, ("base", "f8")])
 HISTORY = 4096  # steps: a power of two, and more than the longest delay
 
 SET_POINT_B_MMHG = 95.0
@@ -100,7 +100,7 @@ def react(
     pressure: float,
     lung_l: float,
     vagal_gain: float,
-    vagal_noise_s: float,
+    vagal_added_s: float,
 ) -> None:
     """Sense the pressure and the lungs, and move each effector on by one step."""
     now = tone.step % HISTORY
@@ -115,7 +115,7 @@ def react(
             error = pressure - SET_POINT_B_MMHG
             history[now, index] = effector.gain * error + effector.lung_gain * lung_l
     centre_s = 0.0 if tone.is_a else VAGAL_TONE_B_S
-    history[now, VAGAL] = vagal_gain * (history[now, VAGAL] + centre_s + vagal_noise_s) - centre_s
+    history[now, VAGAL] = vagal_gain * (history[now, VAGAL] + centre_s + vagal_added_s) - centre_s
     for index in range(len(effectors)):
         effector = effectors[index]
         drive = history[(now - int(effector.delay_s * STEP_HZ + 0.5)) % HISTORY, index]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...stream.blocks import Samples, signal
+from ...stream.errors import SettingError
 from ...stream.node import check_settings, setting
 from ...stream.ports import Floats, Rows, SignalPort
 from ...stream.source import Source
@@ -20,7 +21,7 @@ from .truth import BEAT, BREATH, LABELS, STEP_HZ, STEP_S, Rendering
 
 CHANNELS = {"ECG": "mV", "ABP": "mmHg", "RESP": "V", "VOLUME": "L", "FLOW": "L/s", "CO2": "mmHg"}
 BELT_V_PER_L = 2.0
-MOST_BEATS_PER_S = 20
+MOST_BEATS_PER_S = 30  # more than any settings can give: kernels do not check for room
 
 
 @dataclass(kw_only=True, eq=False)
@@ -55,6 +56,9 @@ class Subject(Source):
 
     def __post_init__(self) -> None:
         check_settings(self)
+        if not all(0 <= time_s < inf for time_s in self.ectopics_s):
+            raise SettingError(f"ectopics_s must be times from 0 on, not {list(self.ectopics_s)}.")
+        self._ectopic_steps = np.array([ceil(time_s * STEP_HZ) for time_s in self.ectopics_s], int)
         self._cues = Cues(self.posture)
         self._lungs = new_lungs(self.breathing_hz, self.tidal_l, self.lag_s, self.breathing_error)
         seeds = np.random.SeedSequence(self.seed).spawn(4)
@@ -133,7 +137,7 @@ class Subject(Source):
         return Rendering(signals, r_s, labels, systolic, breaths, modulation, faults)
 
     def _circulate(
-        self, times: Floats, air: Rows, upright: Floats, ectopics: Floats, beats: Rows
+        self, times: Floats, air: Rows, upright: Floats, ectopics: Rows, beats: Rows
     ) -> tuple[Floats, Floats, int]:
         """Step the heart. Return the pressure, the modulation and how many `beats` were filled."""
         raise NotImplementedError
@@ -147,10 +151,8 @@ class Subject(Source):
         air, breaths, beats = np.empty(count, AIR), np.empty(room, BREATH), np.empty(room, BEAT)
         noise = self._breath_rng.standard_normal((count, 2))
         breath_count = breathe(self._lungs, times, self._cues.pattern, noise, air, breaths)
-        ectopics = 1.0 * (self._ectopic_rng.random(count) < self.ectopics_per_min / 60 * STEP_S)
-        ectopics[times < 0] = 0
-        for time_s in self.ectopics_s:
-            ectopics += steps == ceil(time_s * STEP_HZ)
+        by_chance = self._ectopic_rng.random(count) < self.ectopics_per_min / 60 * STEP_S
+        ectopics = (by_chance & (steps >= 0)) | np.isin(steps, self._ectopic_steps)
         upright = self._cues.upright(times)
         pressure, modulation, beat_count = self._circulate(times, air, upright, ectopics, beats)
         self._beats = np.concatenate([self._beats, beats[:beat_count]])

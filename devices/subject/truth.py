@@ -27,7 +27,7 @@ class Rendering:
 
     The arrays from `r_s` to `sbp_mmhg` have one element for each beat. `sbp_mmhg` is the highest
     pressure before the next beat, free of faults, and NaN for the last. `breaths` has the end of
-    each inspiration as `time_s`, with `tidal_l` and `etco2`.
+    each inspiration as `time_s`, with `tidal_l`, and the `etco2` of the expiration before.
     """
 
     signals: dict[str, Samples]
