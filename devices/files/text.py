@@ -21,6 +21,10 @@ _MARKS = (
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
+class NotTextError(LatidoError):
+    """A file is binary."""
+
+
 def read_text(path: Path) -> str:
     """Return a small text file, with every line ending in a line feed."""
     data = read_start(path, MAX_TEXT_BYTES + 1)
@@ -61,7 +65,7 @@ def encoding_of(start: bytes, path: Path) -> str:
     encoding = encoding or _unmarked_encoding(start)
     sample = start[:_SNIFF_BYTES].decode(encoding, errors="replace").rstrip("\x00")
     if len(_CONTROLS.findall(sample)) > len(sample) // 100:
-        raise LatidoError(f"{path} is not a text file.")
+        raise NotTextError(f"{path} is not a text file.")
     return encoding
 
 
