@@ -13,7 +13,7 @@ from ...stream.ports import RR, Rows
 from ..ecg.label_ports import LABELS, NORMAL
 from .interval_fill import DELETION, METHODS, fill
 from .interval_model import expected, follow, learn, new_rhythm, note_error, plausible, restart
-from .interval_ports import ECTOPIC, GAP, INTERVALS, NONE, RUN
+from .interval_ports import ECTOPIC, GAP, INTERVALS, NONE, RUN, time_passed
 from .interval_rules import WAIT, is_sinus, judge, notch, seed
 
 _LOOK_AHEAD_S = 4.0  # how long after the longest span the intervals that follow it may take
@@ -78,7 +78,9 @@ class IntervalCorrector(Node):
             rows["time_s"], rows["rr_ms"] = beats["time_s"], beats["rr_ms"]
             if self._labelled:
                 rows["label"] = beats["label"]
-        out, decided_s = _correct(self._state, self._rhythm, self._queue, rows, beats.complete_s)
+        out, decided_s = _correct(
+            self._state, self._rhythm, self._queue, rows, time_passed(beats.complete_s)
+        )
         self._complete_s = max(self._complete_s, decided_s)
         return Events(INTERVALS, out, self._complete_s)
 

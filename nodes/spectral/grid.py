@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...stream import Events, Samples
 from ...stream.kernels import kernel, new_state
 from ...stream.ports import Floats, Rows
-from ..rhythm.interval_ports import RUN
+from ..rhythm.interval_ports import RUN, time_passed
 from .spline import BROKEN, CORRECTED, MEASURED, OMITTED
 
 MAX_INTERVAL_S = 8.0
@@ -55,7 +55,7 @@ class CellMeans:
 
     def extend(self, signal: Samples) -> Floats:
         """Return the cells that this block completes, as one row."""
-        return _average(self._state, signal.times, signal.values, signal.complete_s)
+        return _average(self._state, signal.times, signal.values, time_passed(signal.complete_s))
 
 
 @kernel
@@ -64,7 +64,7 @@ def _average(states: Rows, times_s: Floats, values: Floats, complete_s: float) -
     last_s, last, cell, area = state.time_s, state.value, state.cell, state.area
     newest_s = max(times_s[-1] if len(times_s) else last_s, 0.0)
     # A signal that has stopped must not hold up the others, so it is given a missing sample.
-    stopped = isfinite(complete_s) and complete_s - newest_s > state.max_step_s
+    stopped = complete_s - newest_s > state.max_step_s
     newest_s = complete_s if stopped else newest_s
     out = np.empty((1, max(floor(newest_s * state.rate_hz) + 2 - cell, 0)))
     edge_s = (cell + 0.5) / state.rate_hz

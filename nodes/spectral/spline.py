@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...stream.kernels import Record, kernel, new_state
 from ...stream.ports import Floats, Rows
+from ..rhythm.interval_ports import time_passed
 
 MEASURED, CORRECTED, OMITTED, BROKEN = range(4)
 """The kinds of beat. Omitted ones are bridged by a line, and nothing spans a broken one."""
@@ -75,9 +76,11 @@ class CausalSpline:
         lengths_s: Floats,
         kinds: NDArray[np.int64],
         complete_s: float,
+        final: bool = False,
     ) -> Floats:
-        """Return the next samples in row 0 and their marks in row 1. Infinity ends the spline."""
+        """Return the next samples in row 0 and their marks in row 1. `final` ends the spline."""
         times_s, values = times_s.copy(), values.copy()  # one memory layout, so one compilation
+        complete_s = inf if final else time_passed(complete_s)
         return _extend(self._state, self._knots, times_s, values, lengths_s, kinds, complete_s)
 
 

@@ -125,8 +125,7 @@ class WignerVille(Node):
 
     def finish(self) -> Outputs:
         """Return the rest of `timefreq_full`. The others stay a prefix of a longer session's."""
-        nothing = events(INTERVALS, [], complete_s=inf)
-        rows = self._advance(nothing, np.empty((1, 0)), final=True)[2].rows
+        rows = self._advance(events(INTERVALS, []), np.empty((1, 0)), final=True)[2].rows
         short, columns = (Events(port, self._nothing[port.name], inf) for port in _PORTS[:2])
         return short, columns, Events(TIMEFREQ_FULL, rows, inf)
 
@@ -135,7 +134,7 @@ class WignerVille(Node):
         if self._rr and intervals is not None:
             rr_ms, kinds = intervals["rr_ms"], interval_kinds(intervals)
             samples = self._spline.extend(
-                intervals.times, rr_ms, rr_ms / 1000, kinds, intervals.complete_s
+                intervals.times, rr_ms, rr_ms / 1000, kinds, intervals.complete_s, final
             )
             rr = self._rr.extend(samples, final)
         if self._resp and cells is not None:

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.interpolate import make_interp_spline
 from scipy.signal import fftconvolve, firwin
-from spectra import corrected, ipfm_beats, modulation_gain, sine, spoil
+from spectra import beat_events, corrected, ipfm_beats, modulation_gain, sine, spoil
 
 from latido.nodes.pressure.ports import PRESSURE
+from latido.nodes.rhythm.intervals import IntervalCorrector
 from latido.nodes.spectral.series import RegularSeries
 from latido.nodes.spectral.spline import CausalSpline
 from latido.stream import Samples, events, signal
@@ -33,7 +34,7 @@ def test_the_causal_spline_follows_scipys_quintic():
     rng = np.random.default_rng(0)
     times_s, values = np.cumsum(rng.uniform(0.6, 1.2, 200)), rng.normal(size=200)
     spline = CausalSpline(8, 3, 3, look_ahead=6)
-    samples = spline.extend(times_s, values, np.zeros(200), np.zeros(200, np.int64), np.inf)[0]
+    samples = spline.extend(times_s, values, np.zeros(200), np.zeros(200, np.int64), 0, True)[0]
     inner = np.arange(160, 1200)
     expected = make_interp_spline(times_s, values, 5)(inner / 8)
     assert np.std(samples[inner] - expected) < 0.02 * np.std(expected)
@@ -112,6 +113,15 @@ def test_rows_keep_coming_when_the_beats_stop():
     intervals = corrected(BEATS_S[:40])
     intervals.complete_s = 150.0
     assert RegularSeries().run(intervals=intervals, resp=breathing()).complete_s >= 141
+
+
+@pytest.mark.parametrize("end_s", [np.inf, np.nextafter(np.inf, 0)])
+def test_the_end_of_the_input_is_not_taken_for_a_gap(end_s):
+    beats, pulses = beat_events(BEATS_S[:100]), pressure(beats_s=BEATS_S[:100])
+    beats.complete_s = pulses.complete_s = end_s
+    assert IntervalCorrector().run(beats=beats)["measured"][1:].all()
+    short, long = (RegularSeries().run(pressure=one)["bpv"] for one in (pulses, pressure()))
+    np.testing.assert_array_equal(short, long[: len(short)])
 
 
 @pytest.mark.parametrize("method", ["heart_timing", "deletion"])
