@@ -1,0 +1,61 @@
+"""Choosing a simulated subject, and taking it through a protocol."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ..devices.subject.closed_loop import ClosedLoopSubject
+from ..devices.subject.subject import Subject
+from ..devices.subject.virtual import VirtualSubject
+from ..nodes.breathing.pattern import lay_out
+from ..nodes.breathing.ports import KINDS, POSTURES
+from ..nodes.breathing.protocol import Protocol
+from ..stream import Events, SettingError
+from ..stream.errors import suggest
+
+MODELS: dict[str, type[Subject]] = {"closed-loop": ClosedLoopSubject, "ipfm": VirtualSubject}
+
+LEAD_IN_S = 30.0
+"""Free breathing before a protocol, for the detectors to learn and the filters to fill."""
+
+PROMPT_S = 20.0
+"""How long a prompt takes with no operator: enough to stand up and settle."""
+
+
+def make_subject(model: str, **settings: Any) -> Subject:
+    """Return a subject by its model's name. A setting that is None keeps its default."""
+    if model not in MODELS:
+        raise SettingError(f'There is no model "{model}". {suggest(model, MODELS)}')
+    given = {name: value for name, value in settings.items() if value is not None}
+    known = [field.name for field in fields(MODELS[model])]
+    for name in given:
+        if name not in known:
+            raise SettingError(f'The {model} model has no setting "{name}". {suggest(name, known)}')
+    return MODELS[model](**given)
+
+
+def follow(subject: Subject, block: Events) -> None:
+    """Show a subject the next rows of `pattern`, or of `protocol`, which says when that is over."""
+    if block.port.name == "protocol":
+        subject.watch(block["time_s"][block["kind"] == KINDS.index("idle")], np.nan)
+        return
+    subject.watch(
+        block["time_s"], block["target_hz"], cycles=block["cycle"], tidal_l=block["tidal_l"]
+    )
+    changes = np.diff(block["posture"], prepend=-1) != 0
+    for time_s, posture in block.rows[changes][["time_s", "posture"]].tolist():
+        if POSTURES[posture] != "unstated":
+            subject.set_posture(POSTURES[posture], time_s)
+
+
+def perform(subject: Subject, protocol: Protocol) -> tuple[dict[str, tuple[float, float]], Events]:
+    """Have a subject go through a protocol by itself. Return each phase's span, and the markers."""
+    steps, pattern, markers = lay_out(protocol, LEAD_IN_S, PROMPT_S)
+    if first := protocol.phases[0].posture:
+        subject.set_posture(first, -subject.settling_s)
+    follow(subject, pattern)
+    follow(subject, steps)
+    starts_s = steps["time_s"].tolist()
+    spans = zip(starts_s[:-1], starts_s[1:], strict=True)
+    return dict(zip(steps["phase"][:-1], spans, strict=True)), markers
