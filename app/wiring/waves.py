@@ -1,5 +1,6 @@
 """Beat labels, signal quality and waves."""
 
+from ...nodes.ecg.delineator import Delineator
 from ...nodes.ecg.label_summary import LabelSummary
 from ...nodes.ecg.labeller import BeatLabeller
 from ...nodes.phases.statistics import ColumnStatistics
@@ -19,4 +20,6 @@ STEPS: tuple[Step, ...] = (
     Step("labels", BeatLabeller, {"ecg": "ecg", "beats": "beats"}, makes=("labels", "quality")),
     Step("labels_summary", LabelSummary, {"labels": "labels", "phases": "phases"}),
     _statistics("quality", "quality", "snr_db", "correlation", "usable"),
+    Step("waves", Delineator, {"ecg": "ecg", "beats": "labels"}, makes=("waves",)),
+    _statistics("waves", "qt_ms", "qtc_ms", "qrs_ms", "rt_ms", "rtm_ms"),
 )

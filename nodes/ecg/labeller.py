@@ -82,9 +82,7 @@ class BeatLabeller(Node):
 
     def finish(self) -> tuple[Events, Events]:
         """Label the last beats."""
-        return self._label(
-            self._cutter.take(signal([], 1.0), Events(BEATS, BEATS.blank(0), inf), True)
-        )
+        return self._label(self._cutter.flush())
 
     def _label(self, cuts: Cuts) -> tuple[Events, Events]:
         count = len(cuts.beats)

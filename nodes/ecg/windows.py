@@ -1,17 +1,20 @@
 """Cutting the ECG around each beat, on one grid whatever the sampling rate."""
 
 from dataclasses import dataclass
-from math import floor, inf, nextafter
+from math import floor, inf, isfinite, nextafter
 
 import numpy as np
 
 from ...stream import Events, Samples
 from ...stream.kernels import Record, kernel, new_state
 from ...stream.ports import Floats, Rows
+from ..filters import lowpass_taps
 from .label_ports import NORMAL
 
 GRID_HZ = 250.0
 """The rate of every window. Lengths in samples, in the modules that read windows, are at this."""
+
+PER_MS = GRID_HZ / 1000
 
 CENTRE = 100
 """The index of the R peak in a window: 0.4 s are kept before it."""
@@ -19,8 +22,13 @@ CENTRE = 100
 LEAST_WAIT_S = 0.48
 """A window reaches at least this far past its beat, even if the next one comes sooner."""
 
-_BEAT = [("time_s", "f8"), ("rr_ms", "f8"), ("label", "i8")]
-_CUT = np.dtype([*_BEAT, ("next_ms", "f8"), ("first", "i8"), ("stop", "i8")])
+LEAST_RATE_HZ = 50.0
+
+QRS_TAPS = lowpass_taps(21, 30.0, GRID_HZ)
+"""Keeps the shape of a QRS, and takes out the mains and most muscle noise."""
+
+_BEAT = np.dtype([("time_s", "f8"), ("rr_ms", "f8"), ("label", "i8")])
+_CUT = np.dtype([*_BEAT.descr, ("next_ms", "f8"), ("first", "i8"), ("stop", "i8")])
 _MOST_PENDING = 16  # within LEAST_WAIT_S: far more than any detector gives
 
 
@@ -58,22 +66,28 @@ class BeatCutter:
         self._pending = np.zeros(_MOST_PENDING, _BEAT)
         self._waiting = 0
 
-    def take(self, ecg: Samples, beats: Events, final: bool = False) -> Cuts:
-        """Return the beats whose wait is over: all of them, if the input has ended."""
+    def take(self, ecg: Samples, beats: Events) -> Cuts:
+        """Return the beats whose wait is over."""
         rows = beats.rows
-        arrived = np.empty(len(rows), self._pending.dtype)
+        arrived = np.empty(len(rows), _BEAT)
         if len(rows):
             arrived["time_s"], arrived["rr_ms"] = rows["time_s"], rows["rr_ms"]
             arrived["label"] = rows["label"] if "label" in (rows.dtype.names or ()) else NORMAL
-        most = self._waiting + len(rows)
+        return self._take(ecg.values, ecg.times, arrived, ecg.complete_s)
+
+    def flush(self) -> Cuts:
+        """Return the beats still held, when the input has ended."""
+        return self._take(np.empty(0), np.empty(0), np.empty(0, _BEAT), inf)
+
+    def _take(self, values: Floats, times: Floats, arrived: Rows, complete_s: float) -> Cuts:
+        most = self._waiting + len(arrived)
         cuts, windows = np.empty(most, _CUT), np.empty((most, self._length))
-        count, held_s = _advance(
-            self._states, self._ring, self._pending, ecg.values, ecg.times, arrived, cuts, windows,
-            final or ecg.complete_s == inf,
-        )  # fmt: skip
+        held = self._states, self._ring, self._pending
+        count, held_s = _advance(*held, values, times, arrived, cuts, windows, complete_s == inf)
         self._waiting = most - count
-        complete_s = nextafter(held_s, -inf) if self._waiting else ecg.complete_s
-        return Cuts(cuts[:count], windows[:count], inf if final else complete_s)
+        if self._waiting:
+            complete_s = nextafter(held_s, -inf)
+        return Cuts(cuts[:count], windows[:count], complete_s)
 
 
 @kernel
@@ -146,25 +160,22 @@ def _cut(state: Record, ring: Floats, pending: Rows, cut: Record, window: Floats
     cut.time_s, cut.rr_ms, cut.label = beat.time_s, beat.rr_ms, beat.label
     cut.next_ms = pending[1].rr_ms if state.pending > 1 else np.nan
 
-    mask = ring.shape[1] - 1
-    oldest = max(0, state.kept - ring.shape[1])
+    mask, oldest = ring.shape[1] - 1, max(0, state.kept - ring.shape[1])
     peak = state.kept - 1
     while peak > oldest and ring[1, peak & mask] > beat.time_s:
         peak -= 1
-    low, high = peak + 1, peak  # the unbroken samples around the peak
-    while low > oldest and np.isfinite(ring[0, (low - 1) & mask]):
+    step = state.kept_hz / GRID_HZ
+    low, high = peak + 1, max(peak, 0)  # the unbroken samples around the peak
+    while low > max(oldest, peak - CENTRE * step - 2) and isfinite(ring[0, (low - 1) & mask]):
         low -= 1
-        if peak - low > CENTRE / GRID_HZ * state.kept_hz + 2:
-            break
-    while high < state.kept and np.isfinite(ring[0, high & mask]):
+    while high < state.kept and isfinite(ring[0, high & mask]):
         high += 1
-    if low > peak - 2 or high < peak + 4:
+    if low > peak - 2 or high < peak + 5:
         cut.first = cut.stop = CENTRE
         window[:] = 0.0
         return
 
-    step = state.kept_hz / GRID_HZ
-    centre = (beat.time_s - ring[1, peak & mask]) * state.kept_hz  # from `peak`, in samples
+    centre = min(max((beat.time_s - ring[1, peak & mask]) * state.kept_hz, 0.0), 1.0)
     first = max(0, CENTRE + floor((low + 1 - peak - centre) / step) + 1)
     stop = min(len(window), CENTRE + floor((high - 2 - peak - centre) / step))
     for at in range(first, stop):
@@ -175,10 +186,6 @@ def _cut(state: Record, ring: Floats, pending: Rows, cut: Record, window: Floats
         c, d = ring[0, (index + 1) & mask], ring[0, (index + 2) & mask]
         bend = 2 * a - 5 * b + 4 * c - d + part * (3 * (b - c) + d - a)  # Catmull-Rom
         window[at] = b + 0.5 * part * (c - a + part * bend)
-    if stop <= first:
-        cut.first = cut.stop = CENTRE
-        window[:] = 0.0
-        return
     window[:first] = window[first]
     window[stop:] = window[stop - 1]
     cut.first, cut.stop = first, stop
