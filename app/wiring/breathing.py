@@ -11,6 +11,8 @@ from ...nodes.breathing.volume import FlowIntegrator, VolumeChannel
 from ...nodes.phases.statistics import ColumnStatistics
 from .step import Step
 
+_RESPIRATION = ("volume", "flow_integral", "resp")
+
 
 def _statistics(stream: str, *columns: str) -> Step:
     inputs = {"stream": stream, "phases": "phases"}
@@ -38,7 +40,7 @@ STEPS: tuple[Step, ...] = (
     Step(
         "breaths",
         BreathDetector,
-        {"resp": ("volume", "flow_integral", "resp")},
+        {"resp": _RESPIRATION},
         private=("breath_marks",),
     ),
     Step(
@@ -60,14 +62,16 @@ STEPS: tuple[Step, ...] = (
         "vagal",
         VagalIndicator,
         {
-            "timefreq": "timefreq_full",
+            "intervals": "intervals",
+            "resp": _RESPIRATION,
             "phases": "phases",
             "breaths": "breaths",
             "adherence": "adherence",
             "protocol": "protocol",
         },
         makes=("vagal",),
-        needs_any=("intervals",),
+        borrowed={name: ("timefreq", name) for name in ("mode", "time_samples", "lag_samples")}
+        | {"max_corrected_pct": ("intervals", "max_corrected_pct")},
     ),
     _statistics("breaths", "rate_hz", "tidal_l", "etco2", "low_co2"),
     _statistics("adherence", *(column.name for column in ADHERENCE.columns[2:])),

@@ -16,8 +16,8 @@ _LEAST_FIT_R = 0.5
 _LEAST_FOLLOWING = 0.4
 _MOST_RATE_ERROR = 0.15
 _MOST_TIDAL_ERROR_PCT = 30.0
-_MOST_DEPTH_RATIO = 2.5
-_FEWEST_BREATHS = 3
+_MOST_DEPTH_RATIO = 2.0  # between the first third and the last
+_FEWEST_VALUES = 3
 
 
 def lacking(timefreq: Rows, breaths: Rows) -> str:
@@ -41,12 +41,12 @@ def about_signal(points: Points, usable: float, resp_r: float, rsa_r: float) -> 
         yield f"The breathing covered only {hz.min():.2f} to {hz.max():.2f} Hz."
     elif not abs(resp_r) >= _LEAST_SWEEP_R:
         yield f"The breathing frequency did not sweep steadily (r = {resp_r:.2f} against time)."
-    powers = np.sort(points["resp_power"][points["resp_power"] > 0])
-    if len(powers):
-        ratio = sqrt(powers[-1 - len(powers) // 10] / powers[len(powers) // 10])
-        if ratio > _MOST_DEPTH_RATIO:
-            yield f"The depth of breathing changed {ratio:.1f}-fold, and RSA depends on it."
-    unaliased = hz < 500 / points["mean_rr_ms"]
+    powers = points["resp_power"][points["resp_power"] > 0]
+    third = len(powers) // 3
+    change = _typical(powers[:third]) / _typical(powers[len(powers) - third :])
+    if (ratio := sqrt(max(change, 1 / change))) > _MOST_DEPTH_RATIO:
+        yield f"The depth of breathing changed {ratio:.1f}-fold, and RSA depends on it."
+    unaliased = (hz < 500 / points["mean_rr_ms"]) & np.isfinite(points["rr_hz"])
     if unaliased.any() and (share := following(points)[unaliased].mean()) < _LEAST_FOLLOWING:
         yield f"RR followed the breathing for only {share:.0%} of the time that it could have."
     if not rsa_r <= -_LEAST_FIT_R:
@@ -62,6 +62,6 @@ def about_adherence(adherence: Rows) -> Iterator[str]:
         yield f"The tidal volume was typically {tidal_pct:.0f}% off the pattern."
 
 
-def _typical(errors: Floats) -> float:
-    known = errors[np.isfinite(errors)]
-    return float(np.median(abs(known))) if len(known) >= _FEWEST_BREATHS else nan
+def _typical(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(abs(known))) if len(known) >= _FEWEST_VALUES else nan

@@ -15,11 +15,13 @@ REPORTED_HZ = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7)  # where the thesis compares postur
 
 _BIN_HZ = 0.02
 _AROUND_HZ = 0.025
+_CLEAR_OF_LF_HZ = 0.2
 _TREND_POINTS = 48
 _OFF_TREND_HZ = 0.05  # the distribution's resolution
 _OFF_TREND_DEVIATIONS = 6.0  # median absolute deviations: 4 standard ones
 _FOLLOWING_HZ = 0.04
 _LOST_POINTS = 6
+_WIDEST_HOLE_HZ = 0.1  # RR may have stopped following anywhere in a gap
 _NEAR_ALIASING = 0.4  # of the heart rate; the thesis found the point at 0.42
 
 _FITTED = ("rsa_ms2", "lf_ms2", "lf_nu", "lf_hf", "resp_power", "etco2")
@@ -60,6 +62,9 @@ def chirp_points(timefreq: Rows, breaths: Rows) -> Points:
     points["etco2"] = _between_breaths(breaths, "etco2", timefreq["time_s"])
     counted_hz = _between_breaths(breaths, "rate_hz", timefreq["time_s"])
     points["resp_hz"] = _on_trend(timefreq["time_s"], timefreq["resp_hz"], counted_hz)
+    # RR's ridge was sought near the belt's, so it says nothing where that one was wrong.
+    misled = abs(timefreq["resp_hz"] - points["resp_hz"]) > 0
+    points["rr_hz"] = np.where(misled, nan, timefreq["rr_hz"])
     usable = np.isfinite(points["resp_hz"] + points["ln_rsa"])
     return {name: values[usable] for name, values in points.items()}
 
@@ -121,16 +126,18 @@ def following(points: Points) -> Any:
 def _aliasing(points: Points) -> dict[str, float]:
     """Split the frequencies into those that RR follows and those above, with the fewest errors."""
     found = dict.fromkeys(("aliasing_hz", "half_heart_rate_hz", "aliasing_ratio"), nan)
-    if len(points["resp_hz"]) < FEWEST_POINTS:
-        return found
     order = np.argsort(points["resp_hz"], kind="stable")
+    order = order[np.isfinite(points["rr_hz"][order])]
+    if len(order) < FEWEST_POINTS:
+        return found
     resp_hz, rr_hz = points["resp_hz"][order], points["rr_hz"][order]
     heart_hz, follows = 1000 / points["mean_rr_ms"][order], following(points)[order]
     # At the slowest rates the two ridges often differ, so counting starts where they first agree.
     votes = np.cumsum(np.where(follows, 1, -1) * np.maximum.accumulate(follows))
     last = int(votes.argmax())
     stopped = votes[last] >= _LOST_POINTS and votes[last] - votes[-1] >= _LOST_POINTS
-    if not (stopped and (resp_hz / heart_hz).max() >= _NEAR_ALIASING):
+    seen = stopped and resp_hz[last + 1] - resp_hz[last] <= _WIDEST_HOLE_HZ
+    if not (seen and (resp_hz / heart_hz).max() >= _NEAR_ALIASING):
         return found | {"half_heart_rate_hz": float(heart_hz[-1] / 2)}
     # The tolerance lets the breathing run on a little past the frequency at which RR stays.
     reached_hz = np.where(follows, np.minimum(rr_hz, resp_hz), 0.0)[: last + 1]
@@ -144,8 +151,14 @@ def relations(points: Points) -> dict[str, Any]:
     hz = points["resp_hz"]
     bins = np.floor(hz / _BIN_HZ)
     binned = [_means(points, bins == one) for one in np.unique(bins)]
+    # The thesis's band includes LF, where Mayer waves set a floor that RSA can sink below.
+    above_lf = np.where(hz >= _CLEAR_OF_LF_HZ, points["rsa_ms2"] - points["lf_ms2"], nan)
+    lines = {
+        "loglog": fit_line(logarithm(hz), points["ln_rsa"]),
+        "above_lf": fit_line(hz, logarithm(above_lf)),
+    }
     return {
-        **_flattened({"loglog": fit_line(logarithm(hz), points["ln_rsa"])}),
+        **_flattened(lines),
         "fits": {
             name: fit_line(hz, points[name])._asdict()
             | _flattened({"ln": fit_line(hz, logarithm(points[name]))})

@@ -58,6 +58,8 @@ def detector_state(
         smoothed=0,
         read=0,
         noise=0.0,
+        last_value=nan,
+        resolution=inf,
         learning=True,
         usual=0.0,
         period_s=nan,
@@ -85,6 +87,9 @@ def find_breaths(
         if np.isfinite(values[at]):
             if state.samples == 0:
                 state.cell_start_s = times[at]
+            if 0 < abs(values[at] - state.last_value) < state.resolution:
+                state.resolution = abs(values[at] - state.last_value)
+            state.last_value = values[at]
             state.total += values[at]
             state.samples += 1
             if state.samples < state.cell_samples:
@@ -171,7 +176,8 @@ def _hysteresis(state: Record, time_s: float, rise_s: float) -> float:
     periods = (time_s - state.quiet_since_s) / (state.period_s if state.period_s > 0 else 5.0)
     if periods > _OVERDUE_PERIODS and rise_s >= _SLOW_RISE_S:
         needed *= max(_OVERDUE_PERIODS / periods, _OVERDUE_FACTOR)
-    floor: float = max(state.smallest, _NOISE_FACTOR * state.noise)
+    # A dead sensor may still flicker by one step of its converter.
+    floor: float = max(state.smallest, _NOISE_FACTOR * state.noise, state.resolution / 2)
     return max(needed, floor)
 
 
