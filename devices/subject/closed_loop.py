@@ -19,9 +19,9 @@ REST_PERIOD_S = {"A": 0.867, "B": 0.954}
 # Standing, effort and the disturbances are no part of the published model. These are chosen.
 POOLING_S = 6.0
 VAGAL_PER_EFFORT_HZ = -0.3  # seconds of heart period: fast paced breathing inhibits the vagus
-SYMPATHETIC_NOISE = 0.15  # relative to the part of the resistance that the nerves hold up
-VAGAL_NOISE_S = 0.015  # of heart period
-FINGER_NOISE = 0.03  # relative to the pressure
+SYMPATHETIC_NOISE = 0.06  # relative to the part of the resistance that the nerves hold up
+VAGAL_NOISE_S = 0.01  # of heart period
+FINGER_NOISE = 0.016  # relative to the pressure
 NOISE_MEMORY_S = 2.0
 FINGER_LAG_S = 0.5
 
@@ -40,9 +40,9 @@ class ClosedLoopSubject(Subject):
     """B is after Ursino and Magosso 2003, unverified. A is sourced, and reacts much less."""
     variability: float = setting(1.0, low=0, high=3)
     """Scales the three disturbances."""
-    pooled_ml: float = setting(400.0, low=0, high=1000)
+    pooled_ml: float = setting(320.0, low=0, high=1000)
     """The blood that standing moves into the veins of the legs."""
-    standing_vagal: float = setting(0.2, low=0, high=1)
+    standing_vagal: float = setting(0.12, low=0, high=1)
     """The share of the vagal gain that is left on standing."""
     frozen_breathing: bool = False
     """Let the circulation see only the mean of a resting breath."""

@@ -45,7 +45,7 @@ def test_the_disturbances_give_low_frequency_variability():
     )
     power = np.abs(np.fft.rfft(noisy - noisy.mean())) ** 2
     hz = np.fft.rfftfreq(len(noisy), noisy.mean())
-    assert still.std() < 0.001 < 0.02 < noisy.std() < 0.08
+    assert still.std() < 0.001 < 0.01 < noisy.std() < 0.08
     assert power[(hz > 0.04) & (hz < 0.15)].sum() > 0.5 * power.sum()
 
 
