@@ -9,6 +9,9 @@ from .interval_model import covariance, forecast, plausible
 METHODS = ("heart_timing", "spline", "linear", "deletion")
 HEART_TIMING, SPLINE, LINEAR, DELETION = range(len(METHODS))
 
+SHORTEST_MS = 200.0
+"""No sinus period is shorter."""
+
 _ROUND_UP = 0.6  # more than a half, since a reset only ever shortens a span
 _LONGEST_CURVE = 3  # intervals; over more, a cubic swings further than the rhythm would
 
@@ -18,7 +21,7 @@ def fill(rhythm: Record, method: int, span_ms: float, after_ms: Floats, slack: f
     """Return the sinus periods of a span, given up to two intervals that follow it."""
     before_ms = rhythm.past_ms[0]
     near_ms = (before_ms + after_ms[0]) / 2 if len(after_ms) else before_ms
-    count = max(int(span_ms / near_ms + _ROUND_UP), 1)
+    count = max(int(span_ms / max(near_ms, SHORTEST_MS) + _ROUND_UP), 1)
     if method == HEART_TIMING:
         return _by_heart_timing(rhythm, count, span_ms, after_ms, slack)
     curved = method == SPLINE and count <= _LONGEST_CURVE and len(after_ms) == 2

@@ -11,14 +11,13 @@ from ...stream import EventInput, EventPort, Events, Input, Node, setting
 from ...stream.kernels import Record, kernel, new_state
 from ...stream.ports import RR, Rows
 from ..ecg.label_ports import LABELS, NORMAL
-from .interval_fill import DELETION, METHODS, fill
+from .interval_fill import DELETION, METHODS, SHORTEST_MS, fill
 from .interval_model import expected, follow, learn, new_rhythm, note_error, plausible, restart
 from .interval_ports import ECTOPIC, GAP, INTERVALS, NONE, RUN, time_passed
 from .interval_rules import WAIT, is_sinus, judge, notch, seed
 
 _LOOK_AHEAD_S = 4.0  # how long after the longest span the intervals that follow it may take
 _QUEUE = 64  # beats: 16 s at 240 beats/min
-_SHORTEST_MS = 200.0  # no sinus period is shorter
 
 _SLACK = 0.3  # cycles, where no beat can have reset the sinus node
 _SLACK_BY_LABEL = (0.5, 0.35, 0.6, 0.5)  # of the prematurity; atrial beats reset it most often
@@ -114,7 +113,7 @@ def _room(state: Record, queue: Rows, beats: Rows) -> int:
     for part in (queue[: state.queued], beats):
         for beat in part:
             fillable = 0 < beat.rr_ms <= 1000 * state.max_span_s
-            rows += 3 + (int(beat.rr_ms / _SHORTEST_MS) if fillable else 0)
+            rows += 3 + (int(beat.rr_ms / SHORTEST_MS) if fillable else 0)
     return rows
 
 
@@ -189,7 +188,7 @@ def _replace(
         known += 1
     slack = _slack(rhythm, ahead[0], cause)
     periods_ms = fill(rhythm, state.method, span_ms, after_ms[:known], slack)
-    if state.method == DELETION or periods_ms.min() < _SHORTEST_MS:
+    if state.method == DELETION or periods_ms.min() < SHORTEST_MS:
         for beat in ahead[:count]:
             _write(state, out, beat.time_s, np.nan, cause)
     else:

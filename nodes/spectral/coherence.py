@@ -1,5 +1,6 @@
 """Sliding coherence between respiration, heart rate and systolic pressure."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
@@ -14,6 +15,8 @@ from .grid import Slider
 from .ports import COHERENCE, HF_HZ, LF_HZ, SERIES, coherence_spectra_port
 from .welch import Welch, cross_spectrum, transform
 
+log = logging.getLogger("latido")
+
 _CHANNELS = ("resp", "hrv", "bpv", "hrv_corrected", "bpv_bridged")
 _RESP, _HRV, _BPV = range(3)
 _PAIRS = ((_RESP, _BPV), (_RESP, _HRV), (_HRV, _BPV))
@@ -21,6 +24,7 @@ _RATE_HZ = SERIES.rate_hz
 _ROW = COHERENCE.dtype
 
 _TOP_HZ = 0.75  # respiration is filtered away above this
+_SERIES_DELAY_S = 10.0  # with the default filter, and the beats' own delay
 _SETTLING = 10  # samples: a first window that begins within these may lack some, and is skipped
 
 
@@ -82,6 +86,7 @@ class Coherence(Node):
             max_corrected_pct=float(self.max_corrected_pct),
             last=0,  # the last sample of the next window
         )
+        self._spoke = False
         self._first_s: float | None = None
         return COHERENCE, self._port
 
@@ -97,6 +102,7 @@ class Coherence(Node):
         rows, curves = _slide(self._layout, self._seen, self._table, self._axis_hz, buffer, count)
         spectra = np.zeros(len(rows), self._port.dtype)
         if len(rows):
+            self._spoke = True
             rows["time_s"] += self._first_s
             spectra["time_s"], spectra["pair"] = rows["time_s"], rows["pair"]
             for at, column in enumerate(self._port.columns[2:]):
@@ -104,6 +110,14 @@ class Coherence(Node):
             spectra["phase_deg"] = np.degrees(np.arctan2(curves[:, 1], curves[:, 5]))
         complete_s = series.complete_s
         return Events(COHERENCE, rows, complete_s), Events(self._port, spectra, complete_s)
+
+    def finish(self) -> None:
+        """Say why there are no rows, if the signals were too short."""
+        if self._seen.sum() > 1 and not self._spoke:
+            log.warning(
+                "No coherence: the signals are too short. It needs about %g s.",
+                self.window_s + _SETTLING / _RATE_HZ + _SERIES_DELAY_S,
+            )
 
 
 # The curves of a pair, in the order of the port. The phase is left as two parts, for NumPy's
@@ -128,14 +142,17 @@ def _slide(
         last, stop = layout.last, start + layout.window
         layout.last += layout.hop
         whole = np.zeros(3, np.bool_)
+        ready = True
         for channel in range(3):
             values = buffer[channel, start:stop]
             seen[channel] |= np.isfinite(values[-1])
             whole[channel] = transform(values, table, layout.shift, spectra[channel])
+            ready &= whole[channel] or not seen[channel]
+        if last < layout.window - 1 + _SETTLING and not ready:
+            continue
         first = written
         for pair, (one, other) in enumerate(_PAIRS):
-            settled = last >= layout.window - 1 + _SETTLING or (whole[one] and whole[other])
-            if not (seen[one] and seen[other] and settled):
+            if not (seen[one] and seen[other]):
                 continue
             row = rows[written]
             row.time_s, row.pair, row.threshold = last / _RATE_HZ, pair, layout.threshold

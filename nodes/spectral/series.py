@@ -96,7 +96,8 @@ class RegularSeries(Node):
             None if pressure is None else self._systolic_pressure(pressure, intervals),
             None if resp is None else self._lowpass.extend(self._cells.extend(resp)),
         )
-        rows = _fill_rows(self._state, np.concatenate(self._aligner.extend(channels)))
+        stacked = np.concatenate(self._aligner.extend(channels))
+        rows = _fill_rows(self._state, np.ascontiguousarray(stacked))
         return Events(SERIES, rows, (int(self._state["sample"][0]) - 1) / SERIES.rate_hz)
 
     def _heart_rate(self, intervals: Events) -> Floats:

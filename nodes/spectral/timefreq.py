@@ -53,7 +53,7 @@ class WignerVille(Node):
     first, if there is one; `rr_peak_hz` ignores respiration. Band powers can be negative.
 
     The thesis works offline with cubic splines; its own windows are the mode `thesis`. Rows come
-    about 46 s after their time, or 7 s in the mode `low_delay`, which has shorter windows and a
+    about 47 s after their time, or 7 s in the mode `low_delay`, which has shorter windows and a
     minimum-phase filter that makes slow components late.
 
     Nothing spans a gap. `timefreq` and `timefreq_columns` leave out what is within 13 s of one or

@@ -16,7 +16,7 @@ of it that is marked, and whether an end is near."""
 
 HEIGHT = EDGE + 1
 EDGE_S = 12.0
-"""Further than this from an end, mirroring changes the power at 0.1 Hz by under 10%."""
+"""Nearer than this to an end, a result owes much to mirrored samples."""
 
 
 class Distribution:

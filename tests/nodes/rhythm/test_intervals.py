@@ -169,6 +169,11 @@ def test_any_beats_give_ordered_and_possible_intervals(seed):
     assert np.nanmax(intervals["rr_ms"]) < 8000
 
 
+def test_impossibly_short_intervals_are_not_used_to_fill_a_long_one():
+    found = faults_in(corrected(np.cumsum([1e-6] * 20 + [5.0] + [1e-6] * 20)))
+    assert np.isnan(found["rr_ms"]).tolist() == [True]
+
+
 def test_an_unknown_method_is_refused():
     with pytest.raises(SettingError, match="heart_timing, spline, linear, deletion"):
         IntervalCorrector(method="cubic")

@@ -64,6 +64,12 @@ def test_each_pair_has_a_row_every_five_seconds():
     assert rows["pair"].tolist() == [RESP_BPV, RESP_HRV, HRV_BPV] * 8
 
 
+def test_all_pairs_begin_together_when_one_channel_is_late():
+    series = noise_series(70)
+    series.rows["resp"][:5] = np.nan
+    assert measured(series)["time_s"].tolist() == [65] * 3
+
+
 def test_phase_is_stated_for_rr_and_negative_for_a_lag():
     # Pressure lags breathing by 45 degrees; RR, the opposite of heart rate, lags by 90.
     rows = measured(coupled(lambda t: -breath(t - 1), lambda t: breath(t - 0.5), breath))
@@ -130,6 +136,14 @@ def test_a_window_with_too_much_corrected_is_invalid(limit_pct, valid):
     series.rows["hrv_corrected"][::4] = 1
     rows = measured(series, max_corrected_pct=limit_pct)[:3]
     assert (rows["corrected_pct"].tolist(), rows["valid"].tolist()) == ([0, 25, 25], valid)
+
+
+@pytest.mark.parametrize("duration_s", [50, 70])
+def test_signals_too_short_for_a_window_bring_a_warning(duration_s, caplog):
+    node = Coherence()
+    rows = node.run(series=noise_series(duration_s))[0]
+    node.finish()
+    assert ("too short" in caplog.text) == (len(rows) == 0) == (duration_s < 60)
 
 
 def test_one_segment_is_refused():

@@ -33,7 +33,7 @@ def unknown_times(series, name):
 def test_the_causal_spline_follows_scipys_quintic():
     rng = np.random.default_rng(0)
     times_s, values = np.cumsum(rng.uniform(0.6, 1.2, 200)), rng.normal(size=200)
-    spline = CausalSpline(8, 3, 3, look_ahead=6)
+    spline = CausalSpline(8, 3, 3)
     samples = spline.extend(times_s, values, np.zeros(200), np.zeros(200, np.int64), 0, True)[0]
     inner = np.arange(160, 1200)
     expected = make_interp_spline(times_s, values, 5)(inner / 8)
