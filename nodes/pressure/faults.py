@@ -67,7 +67,7 @@ def plateau_end(
             and level < means[first] - 2 * offset
             and means[start - 2] - level > max(_STEP_MMHG_S * 2 * bin_s, 2 * offset)
         )
-        if level > low + offset or dropped or end == start + length - 1:
+        if level > low + offset or dropped or end:
             end = start + length
     return end
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import ceil, inf, isfinite, nextafter
+from math import ceil, inf, isfinite
 from typing import ClassVar
 
 import numpy as np
@@ -100,10 +100,10 @@ class PressurePicker(Node):
     ) -> Events:
         rows = np.empty(len(beats_s) + _WAITING, PRESSURE.dtype)
         beats = np.array((beats_s, rr_ms))
-        count, open_s = _pick(
+        count, complete_s = _pick(
             self._state, self._trace, self._waiting, beats, times, values, complete_s, rows
         )
-        return Events(PRESSURE, rows[:count], min(complete_s, nextafter(open_s, -inf)))
+        return Events(PRESSURE, rows[:count], complete_s)
 
 
 @kernel
@@ -117,7 +117,7 @@ def _pick(
     complete_s: float,
     rows: Rows,
 ) -> tuple[int, float]:
-    """Return the number of rows written, and the time of the first beat that is still open."""
+    """Return the number of rows written, and how far they are complete."""
     state = states[0]
     count = taken = 0
     for at in range(beats.shape[1] + 1):
@@ -134,7 +134,7 @@ def _pick(
         if at < beats.shape[1]:
             waiting[state.waiting].time_s, waiting[state.waiting].rr_ms = now_s, beats[1, at]
             state.waiting += 1
-    return count, waiting[0].time_s if state.waiting else inf
+    return count, np.nextafter(waiting[0].time_s, -inf) if state.waiting else complete_s
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf, isnan, nan, nextafter
+from math import inf, isnan, nan
 from typing import ClassVar
 
 import numpy as np
@@ -70,8 +70,8 @@ class TimingLabeller(Node):
 
     def _advance(self, beats: Floats, complete_s: float) -> Events:
         rows = np.zeros(beats.shape[1] + 1, LABELS.dtype)
-        count, open_s = _label(self._state, beats, complete_s, rows)
-        return Events(LABELS, rows[:count], min(complete_s, nextafter(open_s, -inf)))
+        count, complete_s = _label(self._state, beats, complete_s, rows)
+        return Events(LABELS, rows[:count], complete_s)
 
 
 @kernel
@@ -90,7 +90,7 @@ def _label(states: Rows, beats: Floats, complete_s: float, rows: Rows) -> tuple[
             count += 1
         if arrived:
             state.time_s, state.rr_ms = now_s, beats[1, at]
-    return count, state.time_s
+    return count, np.nextafter(state.time_s, -inf) if state.time_s < inf else complete_s
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf, nan, nextafter
+from math import inf, nan
 from typing import Any, ClassVar
 
 import numpy as np
@@ -85,8 +85,9 @@ class Turbulence(Node):
         beats = np.array((labels["time_s"], labels["rr_ms"], labels["label"]))
         room = len(labels) // _AFTER + 1
         rows, tachograms = np.empty(room, TURBULENCE.dtype), np.empty((room, 1 + _LENGTH))
-        count, open_s = _scan(self._state, self._rr_ms, beats, labels.complete_s, rows, tachograms)
-        complete_s = min(labels.complete_s, nextafter(open_s, -inf))
+        count, complete_s = _scan(
+            self._state, self._rr_ms, beats, labels.complete_s, rows, tachograms
+        )
         return (
             Events(TURBULENCE, rows[:count], complete_s),
             Events(TACHOGRAMS, tachograms.view(TACHOGRAMS.dtype)[:count, 0], complete_s),
@@ -121,7 +122,8 @@ def _scan(
                 _describe(state.ectopic_s, rr_ms, rows[count], tachograms[count])
                 count += 1
             state.ectopic_s = inf
-    return count, state.ectopic_s if complete_s <= state.last_s + _WAIT_S else inf
+    waiting = state.ectopic_s < inf and complete_s <= state.last_s + _WAIT_S
+    return count, np.nextafter(state.ectopic_s, -inf) if waiting else complete_s
 
 
 @kernel
