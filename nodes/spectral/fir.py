@@ -1,5 +1,7 @@
 """FIR filters that stop at gaps, and the design of the analytic one."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -114,6 +116,7 @@ def _correlate(values: Floats, taps: Floats, hop: int, out: Floats) -> None:
             out[at] += taps[tap] * values[tap + at]
 
 
+@cache
 def analytic_taps(rate_hz: float, minimum_phase: bool = False) -> NDArray[np.complex128]:
     """Return a filter, oldest sample first, that gives the analytic signal from 0.04 to 1 Hz.
 

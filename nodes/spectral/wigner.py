@@ -1,5 +1,7 @@
 """The smoothed pseudo Wigner-Ville distribution of one signal."""
 
+from functools import cache
+
 import numpy as np
 
 from ...stream.kernels import kernel
@@ -54,6 +56,7 @@ class Distribution:
         return _distribute(buffer, *weights, self._table, slider.past, slider.hop, count).T
 
 
+@cache
 def _transform_table(lag_samples: int) -> Floats:
     """Return a row for the real part of each lag's product, then one for each imaginary part."""
     lags = lag_samples // 2 + 1
