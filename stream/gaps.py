@@ -45,6 +45,11 @@ class GapFinder(Node):
         """Why the newest sample is missing, if it is."""
         return GapReason(self._reason) if self._reason >= 0 else None
 
+    @property
+    def open_since_s(self) -> float | None:
+        """When the gap that is open began."""
+        return self._since_s if self._reason >= 0 else None
+
     def process(self, stream: Block) -> Events:
         """Return the gaps that ended in this block."""
         values = _values_of(stream)

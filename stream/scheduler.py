@@ -124,6 +124,7 @@ class Scheduler:
         if self.clock.newest_s > -inf:
             for mailbox, edge in self.mailboxes:
                 self.publish(edge, mailbox.release(self.clock.newest_s, final=True))
+        self.drain()  # so that each node learns where its input ended, whatever the batches were
         for task in self.tasks:
             if task.join.due(task.follows_time):
                 self._run(task)
