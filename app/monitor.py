@@ -9,7 +9,7 @@ from ..stream.gaps import GapFinder
 from ..stream.plumbing import Merge
 from ..stream.scheduler import Edge
 from .node_settings import Tables, make_nodes, settings_of
-from .settings import ROLES
+from .settings import ROLES, Settings
 from .wiring import STEPS
 from .wiring.step import Step
 
@@ -106,10 +106,18 @@ class Monitor:
             return not built_only and name not in asking and self._maker(name, asking) is not None
 
         accepted = node.accepts()
-        required = [_listed(names) for key, names in step.inputs.items() if not accepted[key].optional]
+        required = [
+            _listed(names) for key, names in step.inputs.items() if not accepted[key].optional
+        ]
         if step.needs_any:
             required.append(step.needs_any)
         return all(any(map(exists, names)) for names in required)
+
+
+def check_settings_early(settings: Settings) -> None:
+    """Raise now what building any graph from these settings would raise."""
+    check_streams(settings.only)
+    make_nodes(settings.nodes, {"protocols": {}})
 
 
 def check_streams(names: Sequence[str]) -> None:

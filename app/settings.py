@@ -131,23 +131,6 @@ def load_settings(path: Path | None, base: dict[str, Any] | None = None) -> Sett
     return settings
 
 
-def parse_phases(texts: list[str]) -> dict[str, tuple[float, float]]:
-    """Read `NAME=START:END` options."""
-    phases: dict[str, tuple[float, float]] = {}
-    for text in texts:
-        name, _, span = text.rpartition("=")
-        try:
-            start_s, end_s = map(float, span.split(":"))
-        except ValueError:
-            raise SettingError(
-                f'A phase is NAME=START:END in seconds, such as rest=0:300, not "{text}".'
-            ) from None
-        if name.strip() in phases:
-            raise SettingError(f'There are two phases called "{name.strip()}".')
-        phases[name.strip()] = (start_s, end_s)
-    return phases
-
-
 def _check_phase(name: str, start_s: float, end_s: float) -> None:
     if not name or name != name.strip() or name == "all":
         raise SettingError(f'A phase needs a name, and "all" is the whole session: got "{name}".')

@@ -1,0 +1,1 @@
+"""Many recordings: replaying them in parallel, one table, and group statistics."""

@@ -1,0 +1,144 @@
+"""One recording of a cohort: naming it, replaying it, and keeping its outcome for a resume."""
+
+import hashlib
+import json
+import logging
+import os
+import re
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ...stream import LatidoError
+from ..output import RECORDING, write_whole
+
+Outcome = dict[str, Any]
+"""Holds `summary` and `notes`, or `error`."""
+
+TABLE = "cohort.csv"
+
+_WFDB_PARTS = (".dat", ".atr", ".mat", ".xws")
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a worker needs. `options` are those of `Replay`."""
+
+    name: str
+    path: Path
+    session_file: Path | None
+    options: dict[str, Any]
+
+    def fingerprint(self) -> str:
+        """Return what changes when the files, the settings or Latido do."""
+        files = [self.path, self.session_file]
+        if self.path.suffix == ".hea":
+            files += [self.path.with_suffix(part) for part in _WFDB_PARTS]
+        found = [file.stat() for file in files if file and file.exists()]
+        stamps = [(stat.st_size, stat.st_mtime_ns) for stat in found]
+        facts = [version("latido"), self.path, self.session_file, self.options, stamps]
+        return hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()
+
+
+def make_jobs(files: Sequence[Path], session_file: Path | None, **options: Any) -> list[Job]:
+    """Return a job for each distinct recording, named by what tells its path from the others'.
+
+    A session file beside a recording, with its name and `.toml`, takes the place of the shared one.
+    """
+    paths = list(dict.fromkeys(_main_file(Path(os.path.abspath(file))) for file in files))
+    try:
+        common = Path(os.path.commonpath([path.parent for path in paths]))
+        names = [path.relative_to(common).as_posix() for path in paths]
+    except ValueError:  # on several drives
+        names = [path.as_posix() for path in paths]
+    shared = session_file and session_file.absolute()
+    return [
+        Job(name.removesuffix(".hea"), path, _own_session_file(path) or shared, options)
+        for name, path in zip(names, paths, strict=True)
+    ]
+
+
+def replay_one(job: Job) -> Outcome:
+    """Replay a recording, in a worker. Its failure is an outcome like any other."""
+    from ..replaying import Replay
+
+    notes = _Notes()
+    log = logging.getLogger("latido")
+    log.addHandler(notes)
+    try:
+        replay = Replay(job.path, job.session_file, keep_results=False, **job.options)
+        replay.session.run()
+    except Exception as error:
+        known = isinstance(error, LatidoError)
+        return {"error": str(error) if known else f"{type(error).__name__}: {error}"}
+    finally:
+        log.removeHandler(notes)
+    return {"summary": replay.session.summary, "notes": [*replay.recording.notes, *notes.texts]}
+
+
+class Outcomes:
+    """The finished recordings of a cohort, one JSON file each."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder / "recordings"
+
+    def claim(self, done: Sequence[Job], overwrite: bool) -> None:
+        """Go on in the folder if that loses no earlier result, or if the user has allowed it."""
+        out = self._folder.parent
+        others = set(self._folder.glob("*-??????????.json")) - set(map(self._path, done))
+        foreign = (out / TABLE).exists() and not self._folder.is_dir()
+        if (others or foreign) and not overwrite:
+            raise LatidoError(
+                f"{out} holds a cohort of other recordings or settings. "
+                "Choose another --out, or add --overwrite."
+            )
+        for path in others:
+            path.unlink()
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def recall(self, job: Job) -> Outcome | None:
+        """Return the outcome of an earlier run of exactly this job."""
+        try:
+            kept: Outcome = json.loads(self._path(job).read_bytes())
+            return kept if kept["fingerprint"] == job.fingerprint() else None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def keep(self, job: Job, outcome: Outcome) -> None:
+        """Store an outcome. A failure is not stored, so that the next run tries again."""
+        if "error" not in outcome:
+            kept = {"recording": job.name, "fingerprint": job.fingerprint(), **outcome}
+            write_whole(self._path(job), json.dumps(kept, indent=1))
+
+    def _path(self, job: Job) -> Path:
+        stem = re.sub(r"[^\w\-]", "_", job.path.stem)[:40]
+        return self._folder / f"{stem}-{hashlib.sha256(bytes(job.path)).hexdigest()[:10]}.json"
+
+
+class _Notes(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.texts: list[str] = []
+        self._thread = threading.get_ident()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread:  # a Dask worker may replay several recordings at once
+            self.texts.append(record.getMessage())
+
+
+def _main_file(path: Path) -> Path:
+    if (path / RECORDING).is_file():
+        return path / RECORDING
+    if not path.is_file() and Path(f"{path}.hea").is_file():
+        return Path(f"{path}.hea")
+    if path.suffix in _WFDB_PARTS and path.with_suffix(".hea").is_file():
+        return path.with_suffix(".hea")
+    return path
+
+
+def _own_session_file(path: Path) -> Path | None:
+    beside = path.parent / f"{path.stem}.toml"
+    return beside if beside.is_file() else None

@@ -1,0 +1,1 @@
+"""The report of a result folder: one self-contained, printable HTML file."""
