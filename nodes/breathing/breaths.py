@@ -9,14 +9,13 @@ import numpy as np
 
 from ...stream import EventPort, Events, Input, Node, Samples, SignalInput, SignalPort, setting
 from ...stream.ports import Floats
-from ..filters import lowpass_taps
 from .co2 import faintest_swing
 from .ports import BREATH_MARKS
 from .swings import HISTORY_S, RECENT, detector_state, find_breaths
 
 _CELL_HZ = 25.0
 _SMOOTHING_S = 0.6
-_FLAT_CUTOFF_HZ = 3.0  # over 0.6 s, this loses under 1% at 1 Hz
+_FLAT_DEGREE = 4  # a Savitzky-Golay filter of this degree loses under 1% at 1 Hz
 _SMALLEST_BREATH_L = 0.03  # the heart alone moves about this much air
 
 
@@ -66,7 +65,8 @@ class BreathDetector(Node):
         cell_hz = rate_hz / cell_samples
         count = 2 * int(_SMOOTHING_S * cell_hz / 2) + 1
         smooth = np.hanning(count + 2)[1:-1]
-        flat = lowpass_taps(count, min(_FLAT_CUTOFF_HZ, cell_hz / 2), cell_hz)
+        powers = np.vander(np.arange(count) - count // 2, _FLAT_DEGREE + 1, increasing=True)
+        flat = np.linalg.pinv(powers)[0]
         self._taps = np.array([smooth / smooth.sum(), flat])
         # A power of two, so that the kernel wraps an index with a mask.
         self._history = np.zeros((4, 1 << int(HISTORY_S * cell_hz).bit_length()))

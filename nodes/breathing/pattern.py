@@ -76,9 +76,10 @@ class ProtocolRunner(Node):
             self._run_until(time_s)
             self._obey(time_s, text.strip())
         steps, ticks, markers = self._nothing
-        if self._running and until_s < inf:
+        if until_s < inf:
             self._run_until(until_s)
-            self._tick_until(ticks_until(until_s))
+            if self._running:
+                self._tick_until(ticks_until(until_s))
         if self._ticks:
             ticks = self._ticks[0] if len(self._ticks) == 1 else np.concatenate(self._ticks)
             self._ticks = []

@@ -255,6 +255,9 @@ def _remember(state: Record, recent: Floats, row: Record) -> None:
     recent[_AMPLITUDE, slot], recent[_PERIOD, slot] = row.amplitude, 1 / row.rate_hz
     state.breaths += 1
     state.usual, state.period_s = _median(recent[_AMPLITUDE]), _median(recent[_PERIOD])
+    # Two small breaths in a row mean that the gain fell, before the median can tell.
+    latest = max(row.amplitude, recent[_AMPLITUDE, (slot - 1) % RECENT])
+    state.usual = min(state.usual, 2 * latest)
 
 
 @kernel

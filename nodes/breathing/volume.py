@@ -74,7 +74,10 @@ class FlowIntegrator(Node):
             usual=0.0,
             cycle_area=0.0,
             cycle_s=0.0,
+            trough_area=0.0,
+            trough_s=0.0,
             late_area=0.0,
+            late_s=0.0,
             whole=False,
             cycles=0,
         )
@@ -108,7 +111,7 @@ def _integrate(states: Rows, cycles: Floats, flows: Floats, times: Floats) -> tu
             _add_trapezium(state, (flow + state.last_flow) / 2, times[at] - state.last_s)
             if _inspiration_begins(state):
                 _close_cycle(state, cycles)
-            elif state.cycle_s > _LONGEST_S:
+            elif state.late_s > _LONGEST_S / 2:
                 _give_up_on_cycle(state)
                 cycles[:] = 0.0
         state.last_flow, state.last_s = flow, times[at]
@@ -120,7 +123,7 @@ def _integrate(states: Rows, cycles: Floats, flows: Floats, times: Floats) -> tu
 def _restart(state: Record) -> None:
     state.floor = state.extreme = state.integral
     state.inspiring = state.whole = False
-    state.cycle_area = state.cycle_s = state.late_area = 0.0
+    _open_cycle(state, 0.0, 0.0)
 
 
 @kernel
@@ -130,6 +133,7 @@ def _add_trapezium(state: Record, flow: float, step_s: float) -> None:
     state.cycle_s += step_s
     if state.cycle_s > _LONGEST_S / 2:
         state.late_area += flow * step_s
+        state.late_s += step_s
 
 
 @kernel
@@ -142,7 +146,9 @@ def _inspiration_begins(state: Record) -> bool:
             state.usual += (height - state.usual) / (2 if height > state.usual else 4)
             state.inspiring, state.extreme = False, state.integral
         return False
-    state.extreme = min(state.extreme, state.integral)
+    if state.integral <= state.extreme:
+        state.extreme = state.integral
+        state.trough_area, state.trough_s = state.cycle_area, state.cycle_s
     if state.integral - state.extreme <= _ONSET_SHARE * state.usual:
         return False
     state.inspiring, state.floor, state.extreme = True, state.extreme, state.integral
@@ -152,26 +158,31 @@ def _inspiration_begins(state: Record) -> bool:
 @kernel
 def _close_cycle(state: Record, cycles: Floats) -> None:
     """As much air leaves in a cycle as enters, so the cycle's mean flow is the sensor's zero."""
-    if state.whole and state.cycle_s >= _SHORTEST_S:
-        cycles[_MEAN, state.cycles % _CYCLES] = state.cycle_area / state.cycle_s
-        cycles[_DURATION, state.cycles % _CYCLES] = state.cycle_s
+    if state.whole and state.trough_s >= _SHORTEST_S:
+        cycles[_MEAN, state.cycles % _CYCLES] = state.trough_area / state.trough_s
+        cycles[_DURATION, state.cycles % _CYCLES] = state.trough_s
         state.cycles += 1
         if cycles[_DURATION].sum() >= _ENOUGH_CYCLES_S:
             state.zero, state.guessing = _weighted_median(cycles[_MEAN], cycles[_DURATION]), False
-    state.whole = True
-    state.cycle_area = state.cycle_s = state.late_area = 0.0
+    state.whole = state.trough_s > 0
+    _open_cycle(state, state.cycle_area - state.trough_area, state.cycle_s - state.trough_s)
+
+
+@kernel
+def _open_cycle(state: Record, area: float, elapsed_s: float) -> None:
+    state.cycle_area, state.cycle_s = area, elapsed_s
+    state.trough_area = state.trough_s = state.late_area = state.late_s = 0.0
 
 
 @kernel
 def _give_up_on_cycle(state: Record) -> None:
     """Either the breath is held, or the zero is so wrong that the integral never turns."""
-    late_s = state.cycle_s - _LONGEST_S / 2
-    zero = state.late_area / late_s
-    if abs(zero - state.zero) * late_s > _EXPIRED_SHARE * state.usual:
+    zero = state.late_area / state.late_s
+    if abs(zero - state.zero) * state.late_s > _EXPIRED_SHARE * state.usual:
         _restart(state)
     state.zero, state.guessing, state.whole = zero, False, False
     state.usual /= 4
-    state.cycle_area = state.cycle_s = state.late_area = 0.0
+    _open_cycle(state, 0.0, 0.0)
 
 
 @kernel
