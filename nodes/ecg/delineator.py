@@ -22,8 +22,8 @@ from ...stream.kernels import Record, kernel, new_state
 from ...stream.ports import RR, Floats, Rows
 from ..filters import lowpass_taps
 from .baseline import BaselineFilter, subtract_spline
-from .label_ports import NORMAL, UNKNOWN, VENTRICULAR
-from .quality import NOISY, noise_ratio
+from .label_ports import NORMAL, QUALITY, UNKNOWN, VENTRICULAR
+from .templates import compare
 from .wave_ports import NO_SHAPE, waves_port
 from .wave_rules import inflection, last_limb, p_peak, qrs_bounds, slope_at, t_points
 from .windows import CENTRE, GRID_HZ, LEAST_RATE_HZ, PER_MS, QRS_TAPS, BeatCutter, Cuts, smooth
@@ -36,7 +36,7 @@ _MEMORY_BEATS = 16
 # allow a QTc from 280 to 640 ms.
 _T_FROM, _T_UNTIL = 0.19, 0.55
 _T_UNTIL_RR = 0.7  # Laguna's limit, which keeps the next P wave out at high rates
-_LEAST_P = 0.015  # of the R wave's height
+_LEAST_P, _T_NOISE = 0.012, 0.05  # of the QRS's height
 
 # In samples of 4 ms.
 _LENGTH = CENTRE + 225
@@ -68,6 +68,7 @@ class Delineator(Node):
     inputs: ClassVar[Mapping[str, Input]] = {
         "ecg": SignalInput(min_rate_hz=LEAST_RATE_HZ),
         "beats": EventInput(like=RR),
+        "quality": EventInput(like=QUALITY, optional=True),
     }
 
     @property
@@ -75,7 +76,7 @@ class Delineator(Node):
         """One beat."""
         return 1.0
 
-    def configure(self, ecg: SignalPort, beats: EventPort) -> EventPort:
+    def configure(self, ecg: SignalPort, beats: EventPort, quality: EventPort | None = None) -> EventPort:
         """Start without a mean beat."""
         self._port = waves_port(ecg.unit)
         self._cutter = BeatCutter(ecg.rate_hz, _WAIT_S, _WAIT_S)
@@ -93,11 +94,12 @@ class Delineator(Node):
         )
         return self._port
 
-    def process(self, ecg: Samples, beats: Events) -> Events:
+    def process(self, ecg: Samples, beats: Events, quality: Events | None = None) -> Events:
         """Measure the beats whose successors have come."""
-        return self._measure(
-            self._cutter.take(self._filter.apply(ecg) if self._filter else ecg, beats)
-        )
+        if self._filter:
+            ecg = self._filter.apply(ecg)
+        noisy_s = quality.times[quality["usable"] == 0] if quality else ()
+        return self._measure(self._cutter.take(ecg, beats, noisy_s))
 
     def finish(self) -> Events:
         """Measure the last beats."""
@@ -129,23 +131,20 @@ def _delineate_all(
         row.p_peak_s = row.qrs_on_s = row.q_s = row.s_s = row.j_s = nan
         row.t_peak_s = row.t_end_s = row.isoelectric = nan
         _follow_rate(state, cut)
-        smooth(window[:_LENGTH], qrs_taps, sharp)
-        if cut.label != UNKNOWN and noise_ratio(cut, sharp) < NOISY:
+        if cut.label != UNKNOWN:
+            smooth(window[:_LENGTH], qrs_taps, sharp)
             onset, j = qrs_bounds(sharp)
-            if cut.first < onset - _ISOELECTRIC and j < cut.stop - _ISOELECTRIC:
+            if cut.first < onset - _ISOELECTRIC and onset < CENTRE < j < cut.stop - _ISOELECTRIC:
                 row.qrs_on_s, row.j_s = _time_s(cut, onset), _time_s(cut, j)
                 row.q_s = _time_s(cut, inflection(sharp, -1, onset))
                 row.s_s = _time_s(cut, inflection(sharp, 1, j))
-                stop = min(cut.stop, _LENGTH) - 3
-                if cut.next_ms > 0:
-                    stop = min(stop, int(onset + cut.next_ms * PER_MS) - 3)
                 row.isoelectric = _level(state, cut, window, int(onset), levelled)
-                _blank_complexes(levelled, int(onset), int(j) + 1, stop)
+                height = _height(levelled, int(onset), int(j))
+                stop = _blank_complexes(cut, levelled, int(onset), int(j) + 1)
                 smooth(levelled, slow_taps, slow)
                 guide = _guide(state, cut, slow, mean, stop)
-                height = abs(sharp[CENTRE] - row.isoelectric)
                 _find_p(state, cut, slow, guide, int(onset), height, row)
-                _find_t(state, cut, slow, guide, int(j) + 1, stop, row)
+                _find_t(state, cut, slow, guide, int(j) + 1, stop, height, row)
         _derive_intervals(state, cut, row)
         state.last_label, state.last_level = cut.label, row.isoelectric
         state.last_t_end_s = row.t_end_s
@@ -193,11 +192,26 @@ def _mean_from(window: Floats, first: int) -> float:
 
 
 @kernel
-def _blank_complexes(beat: Floats, onset: int, j: int, stop: int) -> None:
-    """Level this QRS and the next, which the slow filter would spread over the P and T waves."""
+def _height(values: Floats, first: int, stop: int) -> float:
+    low = high = values[first]
+    for at in range(first, stop):
+        low, high = min(low, values[at]), max(high, values[at])
+    return float(high - low)
+
+
+@kernel
+def _blank_complexes(cut: Record, beat: Floats, onset: int, j: int) -> int:
+    """Level this QRS and the next, which the slow filter would spread over the P and T waves.
+
+    Return where the beat's own samples stop.
+    """
+    stop: int = min(cut.stop, _LENGTH) - 3
+    if cut.next_ms > 0:
+        stop = min(stop, int(onset + cut.next_ms * PER_MS) - 3)
     beat[onset : j - 4] = 0.0
     beat[j - 4 : j] = beat[j]
     beat[max(stop, j) :] = beat[max(stop, j)]
+    return stop
 
 
 @kernel
@@ -230,15 +244,21 @@ def _find_p(
 
 @kernel
 def _find_t(
-    state: Record, cut: Record, slow: Floats, guide: Floats, j: int, stop: int, row: Record
+    state: Record, cut: Record, slow: Floats, guide: Floats, j: int, stop: int, height: float, row: Record
 ) -> None:
     rr_s = state.rr_s if isfinite(state.rr_s) else 1.0
     first = max(j + 10, CENTRE + int(GRID_HZ * _T_FROM * sqrt(min(rr_s, 1.5))))
     limit = CENTRE + int(GRID_HZ * min(_T_UNTIL_RR * rr_s, _T_UNTIL * sqrt(rr_s)))
     if cut.stop < min(limit, _LENGTH) and not cut.next_ms > 0:
         return  # a gap may hide the wave
+    limit = min(limit, _LENGTH - 8)
+    if first + 2 >= min(limit, stop):
+        return
+    own, usual, shared = compare(slow, guide, (first, min(limit, stop)))
+    if own + usual - 2 * shared > max(usual, (_T_NOISE * height) ** 2):
+        return  # movement, which the quality index is deaf to, outweighs the wave
     for source in (guide, slow):  # a beat that is unlike the mean stands alone
-        steepest, shape = last_limb(source, first, min(limit, _LENGTH - 8), _LENGTH - 3)
+        steepest, shape = last_limb(source, first, limit, _LENGTH - 3)
         if shape != NO_SHAPE and steepest < stop:
             peak, end = t_points(slow, steepest, slope_at(source, steepest), j, stop)
             if isfinite(peak) or isfinite(end):

@@ -18,6 +18,8 @@ T_WAVE = (PEAK + 25, PEAK + 90)
 _MOST_SHIFT = 12  # the detector may mark R in one beat and S in the next
 _SAME_SHAPE = 0.35  # of `distance`: a correlation of 0.94, or a height that differs by 40%
 _MEMORY_BEATS = 12  # short enough to follow the axis as it turns with posture
+_VOTE_BEATS = 50
+_RELEARNING_BEATS = 8
 
 TEMPLATE = np.dtype(
     [
@@ -25,14 +27,14 @@ TEMPLATE = np.dtype(
         ("seen_s", "f8"),
         ("votes", "f8"),
         ("width", "f8"),
-        ("scatter", "f8"),
+        ("tenure", "i8"),
+        ("streak", "i8"),
         ("early", "f8"),
-        ("evidence", "f8"),
         ("shape", "f8", (LENGTH,)),
     ]
 )
-"""`votes` count recent beats that came on time. `scatter` (distance from the template), `early`
-(prematurity) and `evidence` (of a ventricular origin) are running means over its beats."""
+"""`votes` count recent beats that came on time. `tenure` counts its beats as the usual
+template and `streak` its latest in a row. `early` is the running mean of their prematurity."""
 
 
 @kernel
@@ -69,8 +71,8 @@ def correlation(powers: tuple[float, float, float]) -> float:
 
 
 @kernel
-def align(window: Floats, shape: Floats) -> Floats:
-    """Return the part of a window that lies under a template when their slopes agree best."""
+def align(window: Floats, shape: Floats) -> int:
+    """Return where in a window a template begins when their slopes agree best."""
     scores = np.zeros(2 * _MOST_SHIFT + 1)
     earliest = CENTRE - PEAK - _MOST_SHIFT
     for at in range(QRS[0], QRS[1]):
@@ -78,8 +80,11 @@ def align(window: Floats, shape: Floats) -> Floats:
         ahead, behind = window[earliest + at + 2 :], window[earliest + at - 2 :]
         for shift in range(len(scores)):
             scores[shift] += slope * (ahead[shift] - behind[shift])
-    start = earliest + np.argmax(scores)
-    return window[start : start + LENGTH]
+    best = _MOST_SHIFT
+    for shift in range(len(scores)):
+        if scores[shift] > scores[best]:
+            best = shift
+    return earliest + best
 
 
 @kernel
@@ -93,14 +98,18 @@ def width(shape: Floats) -> float:
 
 
 @kernel
-def learn(templates: Rows, usual: int, window: Floats, time_s: float) -> int:
-    """Average a beat into the nearest template, or begin one. Return which."""
+def learn(templates: Rows, usual: int, start: int, window: Floats, time_s: float, on_time: bool) -> int:
+    """Average a beat into the nearest template, or begin one. Return which.
+
+    `start` aligns the usual template, which is tried first. That one learns its P wave only
+    from beats on time, so that frequent atrial beats do not blur it.
+    """
     nearest, least = -1, _SAME_SHAPE
-    beat = window[CENTRE - PEAK : CENTRE - PEAK + LENGTH]
+    beat = window[CENTRE - PEAK :]
     for turn in range(len(templates)):
         index = (usual + turn) % len(templates)
         if templates[index].count:
-            aligned = align(window, templates[index].shape)
+            aligned = window[align(window, templates[index].shape) if turn else start :]
             apart = distance(compare(aligned, templates[index].shape, QRS))
             if apart < least:
                 nearest, least, beat = index, apart, aligned
@@ -108,18 +117,44 @@ def learn(templates: Rows, usual: int, window: Floats, time_s: float) -> int:
                 break
     if nearest < 0:
         nearest = _least_useful(templates, usual, time_s)
-        templates[nearest].count = 0
+        templates[nearest].count = templates[nearest].tenure = templates[nearest].streak = 0
         templates[nearest].votes = 0.0
     template = templates[nearest]
     template.count += 1
     template.seen_s = time_s
     share = weight(template)
-    shape, level = template.shape, beat[QRS[0]]
-    for at in range(LENGTH):
+    shape, level = template.shape, beat[P_WAVE[1]]
+    keeps_p = nearest == usual and not on_time and template.count > 1
+    for at in range(P_WAVE[1] if keeps_p else 0, LENGTH):
         shape[at] += share * (beat[at] - level - shape[at])
-    template.scatter += share * (least - template.scatter)
     template.width = width(shape)
     return nearest
+
+
+@kernel
+def elect(templates: Rows, usual: int, index: int, on_time: bool) -> bool:
+    """Count a beat's vote for its template, and return whether that replaces the usual one.
+
+    A narrow shape wins sooner than a wide one, and one that comes early hardly at all. A shape
+    that has been the usual for longer, as before a change of posture, returns at once, and
+    so does a new one take over that persists at the same rate.
+    """
+    own, holder = templates[index], templates[usual]
+    streak = own.streak + 1
+    for template in templates:
+        template.votes *= 1 - 1 / _VOTE_BEATS
+        template.streak = 0
+    own.streak = streak
+    own.votes += 1.0 if on_time else 0.2
+    timely = own.early < holder.early + 0.1
+    needed = 1.2 * (own.width / holder.width) ** 3 if timely else 10.0
+    returns = own.tenure > holder.tenure and (timely or streak > _RELEARNING_BEATS)
+    persists = timely and streak > _RELEARNING_BEATS
+    wins = index != usual and (returns or persists or own.votes > needed * holder.votes)
+    if wins:
+        holder.votes = min(holder.votes, own.votes)
+    own.tenure += wins or index == usual
+    return bool(wins)
 
 
 @kernel
@@ -136,7 +171,7 @@ def _least_useful(templates: Rows, usual: int, time_s: float) -> int:
         template = templates[index]
         if not template.count:
             return index
-        use = min(template.count, 50) / (1.0 + time_s - template.seen_s)
+        use = (min(template.count, 50) + template.tenure) / (1.0 + time_s - template.seen_s)
         if index != usual and use < least:
             chosen, least = index, use
     return chosen

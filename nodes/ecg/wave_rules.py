@@ -197,8 +197,10 @@ def p_peak(slow: Floats, mean: Floats, first: int, stop: int, least: float) -> f
     """Return the peak of the P wave, if the mean beat has one above `least` and this beat too."""
     near, height = 0, 0.0
     for at in range(first, stop):
-        if abs(_prominence(mean, at)) > abs(height):
-            near, height = at, _prominence(mean, at)
+        here = _prominence(mean, at)
+        # The dip between two waves is prominent too, but lies on the baseline.
+        if abs(here) > abs(height) and mean[at] / here > 0.25:
+            near, height = at, here
     if abs(height) <= least:
         return nan
     best = near

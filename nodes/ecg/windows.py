@@ -9,7 +9,7 @@ from ...stream import Events, Samples
 from ...stream.kernels import Record, kernel, new_state
 from ...stream.ports import Floats, Rows
 from ..filters import lowpass_taps
-from .label_ports import NORMAL
+from .label_ports import NORMAL, UNKNOWN
 
 GRID_HZ = 250.0
 """The rate of every window. Lengths in samples, in the modules that read windows, are at this."""
@@ -66,13 +66,15 @@ class BeatCutter:
         self._pending = np.zeros(_MOST_PENDING, _BEAT)
         self._waiting = 0
 
-    def take(self, ecg: Samples, beats: Events) -> Cuts:
-        """Return the beats whose wait is over."""
+    def take(self, ecg: Samples, beats: Events, noisy_s: Floats | tuple[()] = ()) -> Cuts:
+        """Return the beats whose wait is over. Those at the times `noisy_s` count as unknown."""
         rows = beats.rows
         arrived = np.empty(len(rows), _BEAT)
         if len(rows):
             arrived["time_s"], arrived["rr_ms"] = rows["time_s"], rows["rr_ms"]
             arrived["label"] = rows["label"] if "label" in (rows.dtype.names or ()) else NORMAL
+        if len(noisy_s):
+            arrived["label"][np.isin(rows["time_s"], noisy_s)] = UNKNOWN
         return self._take(ecg.values, ecg.times, arrived, ecg.complete_s)
 
     def flush(self) -> Cuts:

@@ -88,7 +88,8 @@ def density_of(covariance: Floats, rate_hz: float, axis_hz: Floats) -> Floats:
     for lag in range(len(covariance)):
         tapered[lag] = covariance[lag] * (1 + cos(pi * lag / len(covariance))) * 2 / rate_hz
     tapered[0] /= 2
-    return transform(tapered, phasors(axis_hz, rate_hz))[0]
+    real: Floats = transform(tapered, phasors(axis_hz, rate_hz))[0]
+    return real
 
 
 @kernel

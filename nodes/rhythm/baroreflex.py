@@ -69,6 +69,7 @@ class BaroreflexSettings:
             min_r=float(self.min_r),
             min_sequences=self.min_sequences,
             segment_s=float(self.segment_s),
+            trend_order=1,
             min_coherence=float(self.min_coherence),
             significance=float(self.significance),
             max_corrected_pct=float(self.max_corrected_pct),

@@ -45,7 +45,7 @@ def add_beats(totals: Record, how: Record, table: Floats, first: int, stop: int)
     while first < stop:
         sbp, rr_ms, first = _next_series(table, first, stop, how.max_corrected_pct)
         if len(sbp):
-            _add_segments(totals, sbp, rr_ms, how.segment_s)
+            _add_segments(totals, how, sbp, rr_ms)
 
 
 @kernel
@@ -127,17 +127,16 @@ def _next_series(
 
 
 @kernel
-def _add_segments(totals: Record, sbp: Floats, rr_ms: Floats, segment_s: float) -> None:
+def _add_segments(totals: Record, how: Record, sbp: Floats, rr_ms: Floats) -> None:
     """Add Welch's segments, overlapping by half, with beats as samples at the mean rate."""
     rate_hz = 1000 * len(rr_ms) / rr_ms.sum()
-    half = max(round(segment_s * rate_hz / 2), 2)
+    half = max(round(how.segment_s * rate_hz / 2), 2)
     if len(sbp) < 2 * half:
         return
     window, turns = hann(2 * half, rate_hz), phasors(_AXIS_HZ.copy(), rate_hz)
-    linear = np.int64(1)  # a literal would compile a second copy of what it is passed to
     for start in range(len(sbp) - 2 * half, -1, -half):
-        x = segment_spectrum(sbp, start, window, linear, turns)
-        y = segment_spectrum(rr_ms, start, window, linear, turns)
+        x = segment_spectrum(sbp, start, window, how.trend_order, turns)
+        y = segment_spectrum(rr_ms, start, window, how.trend_order, turns)
         totals.segments += 1
         for at in range(len(_AXIS_HZ)):
             totals.sbp[at] += x[0, at] ** 2 + x[1, at] ** 2

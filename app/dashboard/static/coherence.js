@@ -1,0 +1,54 @@
+// The three coherence spectra, and how their LF and HF values move.
+
+import { Panel } from "./panel.js";
+
+const PAIRS = { "resp-bpv": "other", "resp-hrv": "resp", "hrv-bpv": "bp" };
+const BANDS = { LF: [0.04, 0.15], HF: [0.15, 0.4] };
+const UNIT_RANGE = [0, 1.03];
+const LONGEST_STEP_S = 20;
+
+function drawSpectra(panel, session) {
+  const spectra = session.table("coherence_spectra");
+  const axis = spectra.port.axes.coherence;
+  const plot = panel.plot({ x: [0, Math.min(axis.at(-1), 0.6)], y: UNIT_RANGE, xUnit: "Hz" });
+  for (const [from, to] of Object.values(BANDS)) plot.band(from, to, "band");
+  const legend = [];
+  for (const [pair, name] of Object.entries(PAIRS)) {
+    const peaks = session.table("coherence").last((row) => row.pair === pair);
+    if (!peaks?.valid) continue;
+    legend.push([pair, name]);
+    plot.level(peaks.threshold);
+    plot.line(axis, spectra.last((row) => row.pair === pair)?.coherence ?? [], name);
+    plot.dots([peaks.lf_hz, peaks.hf_hz], [peaks.lf, peaks.hf], name, 5);
+  }
+  for (const [label, [from]] of Object.entries(BANDS)) {
+    plot.text(label, plot.x(from) + 3, plot.bottom - 8, "faint");
+  }
+  panel.note(...(legend.length ? [...legend, "╌ 5% level"] : [["no valid window now", "alarm"]]));
+}
+
+function drawTrend(band) {
+  return (panel, session) => {
+    const plot = panel.trend(session, UNIT_RANGE);
+    const rows = session.table("coherence").rows();
+    const legend = [];
+    for (const [pair, name] of Object.entries(PAIRS)) {
+      const own = rows.filter((row) => row.pair === pair);
+      const times = own.map((row) => row.time_s);
+      const values = own.map((row) => (row.valid ? row[band] : null));
+      if (values.some((value) => value != null)) legend.push([pair, name]);
+      plot.line(times, values, name, { width: 1.5, longest: LONGEST_STEP_S });
+      plot.dots(times, values, name, 1.5);
+    }
+    plot.level(rows.at(-1).threshold);
+    panel.note(...legend);
+  };
+}
+
+export function coherencePanels() {
+  return [
+    { id: "coherence", column: "spectra", title: "Coherence", stream: "coherence_spectra", draw: drawSpectra },
+    { id: "coherence-lf", column: "trends", title: "LF coherence", stream: "coherence", draw: drawTrend("lf") },
+    { id: "coherence-hf", column: "trends", title: "HF coherence", stream: "coherence", draw: drawTrend("hf") },
+  ].map((panel) => new Panel(panel));
+}

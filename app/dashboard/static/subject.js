@@ -1,0 +1,53 @@
+// The subject's page: the pattern's bar beside their own.
+
+import { setText } from "./panel.js";
+import { patternAt, remaining, runningStep } from "./pattern.js";
+import { clockText, Session } from "./session.js";
+import "./theme.js";
+
+const EMPTY = 0.05;
+const FULL = 0.85;
+const SMOOTHING_S = 0.05;
+const FRESH_S = 1.5;
+
+const session = new Session(["metronome"]);
+const byId = (id) => document.getElementById(id);
+let [shown, drawn_ms] = [0, 0];
+
+function setBar(id, level) {
+  const height = Math.min(Math.max(EMPTY + (FULL - EMPTY) * level, 0), 1);
+  byId(id).querySelector(".fill").style.transform = `translateY(${100 * (1 - height)}%)`;
+}
+
+/** Litres as a share of the tidal volume if they are calibrated, else the signal's own range. */
+function ownLevel(step) {
+  const row = session.table("metronome").last();
+  if (!row || session.status.now_s - row.time_s > FRESH_S) return null;
+  return row.volume_l == null ? row.level : row.volume_l / step.tidal_l;
+}
+
+function draw(now_ms) {
+  const step = session.online ? runningStep(session) : null;
+  const pattern = patternAt(step, session.now);
+  const left = step && remaining(step, session.now);
+  setText(byId("prompt"), step?.text ?? (session.online ? "Breathe as you like" : ""));
+  setText(byId("countdown"), left == null ? "" : clockText(left));
+  document.querySelector("main").classList.toggle("paced", Boolean(pattern));
+  if (pattern) {
+    const own = ownLevel(step);
+    shown += ((own ?? 0) - shown) * (1 - Math.exp((drawn_ms - now_ms) / 1000 / SMOOTHING_S));
+    setBar("pattern", pattern.level);
+    setBar("own", shown);
+    byId("own").hidden = !session.status.sources.some((s) => ["volume", "flow", "resp"].includes(s.role));
+    byId("own").style.opacity = own == null ? 0.3 : 1;
+  }
+  drawn_ms = now_ms;
+  requestAnimationFrame(draw);
+}
+
+byId("fullscreen").hidden = !document.fullscreenEnabled;
+byId("fullscreen").onclick = () => {
+  document.documentElement.requestFullscreen();
+  navigator.wakeLock?.request().catch(() => {}); // a tablet may refuse; it then dims as usual
+};
+requestAnimationFrame(draw);

@@ -1,0 +1,1 @@
+"""A live session: its devices, its outlets, and the people who watch and steer it."""
