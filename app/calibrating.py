@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import closing
+from functools import partial
 from math import inf, isfinite
 from pathlib import Path
 from typing import Any
@@ -89,6 +91,23 @@ def _recorded(
         graph.run(duration_s=end_s)
     raw: Samples = whole.result
     return role, raw.cut(int(raw.times.searchsorted(start_s)), len(raw), raw.complete_s)
+
+
+def _live(settings: Settings, role: str, source: str, litres: float, duration_s: float) -> Samples:
+    from .live.inputs import Inputs
+    from .progress import run_with_progress
+
+    inputs = Inputs(Settings(wait_s=settings.wait_s).with_sources({role: source}))
+    with closing(inputs):
+        graph = Graph()
+        whole = _collect(graph, inputs.open(graph)[role], role)
+        say(
+            f"For {duration_s:g} s, fill and empty the syringe: at least {FEWEST_STROKES} whole "
+            f"strokes of {litres:g} L each way, beginning with an inspiration. Ctrl-C ends early."
+        )
+        run_with_progress(graph, duration_s, partial(graph.run, duration_s=duration_s))
+    raw: Samples = whole.result
+    return raw
 
 
 def _collect(graph: Graph, edge: Edge, role: str) -> Collect:

@@ -1,7 +1,8 @@
 """Choosing a simulated subject, and taking it through a protocol."""
 
+import tomllib
 from dataclasses import fields
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..nodes.breathing.ports import KINDS, POSTURES
 from ..nodes.breathing.protocol import Protocol
 from ..stream import Events, SettingError
 from ..stream.errors import suggest
+from .tomlfile import validate
 
 MODELS: dict[str, type[Subject]] = {"closed-loop": ClosedLoopSubject, "ipfm": VirtualSubject}
 
@@ -33,6 +35,22 @@ def make_subject(model: str, **settings: Any) -> Subject:
         if name not in known:
             raise SettingError(f'The {model} model has no setting "{name}". {suggest(name, known)}')
     return MODELS[model](**given)
+
+
+def read_assignments(model: str, assignments: list[str]) -> dict[str, Any]:
+    """Read options such as `vagal_gain=0.5`. A value is TOML, or else a word."""
+    kinds = get_type_hints(MODELS.get(model, Subject))
+    given = {}
+    for text in assignments:
+        name, equals, written = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise SettingError(f'--set takes KEY=VALUE, not "{text}".')
+        try:
+            value = tomllib.loads(f"value = {written}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = written
+        given[name] = validate(value, kinds.get(name, Any), "--set", at=[name])
+    return given
 
 
 def follow(subject: Subject, block: Events) -> None:

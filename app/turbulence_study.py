@@ -1,7 +1,9 @@
 """The three experiments of Barquero Pérez et al., measured by the standard graph from the ECG."""
 
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
+from typing import Any
 
 from ..devices.subject.closed_loop import ClosedLoopSubject
 from ..stream import Collect, LatidoError
@@ -52,6 +54,18 @@ class Case:
 def run_study(controller: str = "B") -> list[Case]:
     """Give a resting subject, with no breathing or noise, one ectopic beat for each case."""
     return [Case(*case, *_measure(controller, *case), *printed) for case, printed in PAPER.items()]
+
+
+def publish_study(folder: Path, overwrite: bool, settings: Mapping[str, Any]) -> str:
+    """Run the experiments, write `tables.csv`, and return what to print."""
+    if others := settings.keys() - {"controller"}:
+        raise LatidoError(f"The study sets {', '.join(others)} itself. It takes only controller.")
+    if (folder / TABLES).exists() and not overwrite:
+        raise LatidoError(f"{folder / TABLES} exists. Choose another --out, or add --overwrite.")
+    folder.mkdir(parents=True, exist_ok=True)
+    cases = run_study(**settings)
+    write_tables(folder, cases)
+    return f"{describe(cases)}\nWrote {folder / TABLES}"
 
 
 def write_tables(folder: Path, cases: list[Case]) -> None:

@@ -78,7 +78,9 @@ def against_annotations():
         errors["rr"][record.name] = errors_pct({"rr": as_rr(beats_s)}, reference)
         labels = analyse({"rr": as_rr(beats_s)}, ["labels"])[1]["labels"]["label"]
         truth = np.select(
-            [np.isin(symbols, kind) for kind in (NORMAL, tuple("AaJS"), ("V",))], list("NSV"), "other"
+            [np.isin(symbols, kind) for kind in (NORMAL, tuple("AaJS"), ("V",))],
+            list("NSV"),
+            "other",
         )
         names = LABELS.column("label").choices
         confusion.update(f"{a} as {names[b]}" for a, b in zip(truth[1:], labels, strict=True))

@@ -57,6 +57,15 @@ class Graph:
         task = self._add_node(part, dict(zip(accepted, edges, strict=False)) | inputs, name)
         return task.outputs[0] if task.outputs else None
 
+    def hurry(self, node: Node) -> None:
+        """Have a prompt node, and those that lead to it, run before all others on their inputs."""
+        unhurried = [task for task in (self._task_of(node),) if task and task.prompt]
+        while unhurried:
+            task = unhurried.pop()
+            for edge in task.inputs.values():
+                edge.prompt_tasks.sort(key=lambda other: other is not task)
+                unhurried += filter(None, [edge.producer])
+
     def outputs(self, node: Node) -> dict[str, Edge]:
         """Return all outputs of a node that was added, by name."""
         task = self._task_of(node)

@@ -19,6 +19,10 @@ def _role(what: str) -> Any:
     return Option(help=what, metavar="SOURCE", rich_help_panel="Inputs", show_default=False)
 
 
+def _subject(what: str, metavar: str) -> Any:
+    return Option(help=what, metavar=metavar, rich_help_panel="Subject")
+
+
 def _number(what: str, metavar: str) -> Any:
     return Option(help=what, metavar=metavar, callback=_positive)
 
@@ -52,6 +56,13 @@ KeepRunning = Annotated[
     bool, Option("--keep-running", help="Go on after the protocol has run to its end.")
 ]
 Name = Annotated[str | None, Option(help="The prefix of the LSL outlets.", show_default="latido")]
+Wait = Annotated[
+    float | None, Option(help="How long to wait for a device.", metavar="S", show_default="30")
+]
+Model = Annotated[str, _subject("closed-loop, or ipfm for exact truth.", "NAME")]
+Seed = Annotated[int, _subject("Another seed is another subject.", "N")]
+Faults = Annotated[str | None, _subject("Of mains, wander, muscle, lead-off, plateaus.", "NAME,…")]
+Ectopics = Annotated[float, _subject("Ventricular beats a minute.", "N")]
 Timing = Annotated[bool, Option("--timing", help="Print each node's compute time at the end.")]
 NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html at the end.")]
 NoDashboard = Annotated[
@@ -75,3 +86,8 @@ Host = Annotated[
 def roles(*sources: str | None) -> dict[str, Any]:
     """Return the input options by role. Give them in the order of `ROLES`."""
     return dict(zip(ROLES, sources, strict=True))
+
+
+def listed(text: str | None) -> tuple[str, ...]:
+    """Return the names in an option such as `a,b`."""
+    return tuple(filter(None, map(str.strip, (text or "").split(","))))

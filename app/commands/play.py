@@ -21,6 +21,8 @@ def command(
     ] = False,
 ) -> None:
     """Publish a recording as live LSL streams, one for each channel, like a device."""
-    from ..player import play
+    from ...devices.files.recordings import open_recording
+    from ..player import serve_lsl
 
-    play(file, name, rate, speed or 1.0, duration, wait)
+    with open_recording(file, rate_hz=rate) as recording:
+        serve_lsl(recording, name or recording.path.stem, speed or 1.0, duration, wait)

@@ -23,10 +23,7 @@ def command(
         str | None,
         Option(help="An LSL marker stream.", metavar="lsl:STREAM", rich_help_panel="Inputs"),
     ] = None,
-    wait: Annotated[
-        float | None,
-        Option(help="How long to wait for a device.", metavar="S", show_default="30"),
-    ] = None,
+    wait: opt.Wait = None,
     out: opt.Out = None,
     overwrite: opt.Overwrite = False,
     protocol: opt.Protocol = None,
@@ -58,9 +55,13 @@ def command(
         settings, out=out, name=name, no_dashboard=no_dashboard, port=port, host=host
     )
 
+    from ..live.inputs import Inputs
+
+    inputs = Inputs(settings)  # the search for LSL streams goes on while the rest is loaded
+
     from ..live.session import LiveSession
 
-    with LiveSession(settings, overwrite, keep_running) as live:
+    with LiveSession(inputs, overwrite, keep_running) as live:
         live.open()
         live.run()
     live.conclude(report=not no_report, timing=timing)

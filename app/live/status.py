@@ -119,7 +119,8 @@ class Status:
         if not rows:
             return None
         parts = ("algorithm", "transport", "compute")
-        return {part: median(float(row[f"{part}_ms"]) for row in rows) for part in parts}
+        # A player that runs fast stamps its samples ahead of the clock.
+        return {p: max(median(float(row[f"{p}_ms"]) for row in rows[-3:]), 0.0) for p in parts}
 
     def _keep(self, name: str, block: Events) -> None:
         self._recent[name] = (*self._recent[name], *block.rows[-_RECENT_ROWS:])[-_RECENT_ROWS:]

@@ -20,6 +20,11 @@ STEPS: tuple[Step, ...] = (
     Step("labels", BeatLabeller, {"ecg": "ecg", "beats": "beats"}, makes=("labels", "quality")),
     Step("labels_summary", LabelSummary, {"labels": "labels", "phases": "phases"}),
     _statistics("quality", "quality", "snr_db", "correlation", "usable"),
-    Step("waves", Delineator, {"ecg": "ecg", "beats": "labels", "quality": "quality"}, makes=("waves",)),
+    Step(
+        "waves",
+        Delineator,
+        {"ecg": "ecg", "beats": "labels", "quality": "quality"},
+        makes=("waves",),
+    ),
     _statistics("waves", "qt_ms", "qtc_ms", "qrs_ms", "rt_ms", "rtm_ms"),
 )

@@ -76,7 +76,9 @@ class Delineator(Node):
         """One beat."""
         return 1.0
 
-    def configure(self, ecg: SignalPort, beats: EventPort, quality: EventPort | None = None) -> EventPort:
+    def configure(
+        self, ecg: SignalPort, beats: EventPort, quality: EventPort | None = None
+    ) -> EventPort:
         """Start without a mean beat."""
         self._port = waves_port(ecg.unit)
         self._cutter = BeatCutter(ecg.rate_hz, _WAIT_S, _WAIT_S)
@@ -244,7 +246,14 @@ def _find_p(
 
 @kernel
 def _find_t(
-    state: Record, cut: Record, slow: Floats, guide: Floats, j: int, stop: int, height: float, row: Record
+    state: Record,
+    cut: Record,
+    slow: Floats,
+    guide: Floats,
+    j: int,
+    stop: int,
+    height: float,
+    row: Record,
 ) -> None:
     rr_s = state.rr_s if isfinite(state.rr_s) else 1.0
     first = max(j + 10, CENTRE + int(GRID_HZ * _T_FROM * sqrt(min(rr_s, 1.5))))

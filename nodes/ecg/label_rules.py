@@ -5,13 +5,22 @@ Intervals, widths and distances are compared as natural logarithms of ratios: 0.
 
 from math import isfinite, log, nan, sqrt
 
-import numpy as np
-
 from ...stream.kernels import Record, kernel, new_state
 from ...stream.ports import Floats, Rows
 from .label_ports import NORMAL, SUPRAVENTRICULAR, UNKNOWN, VENTRICULAR
 from .quality import NOISY, noise_ratio
-from .templates import P_WAVE, QRS, T_WAVE, align, compare, correlation, distance, elect, learn, weight
+from .templates import (
+    P_WAVE,
+    QRS,
+    T_WAVE,
+    align,
+    compare,
+    correlation,
+    distance,
+    elect,
+    learn,
+    weight,
+)
 
 _MEMORY_BEATS = 16
 _ON_TIME = 0.1
@@ -194,7 +203,9 @@ def _remember(rhythm: Record, cut: Record, beat: Record, label: int) -> None:
     if label != UNKNOWN and cut.rr_ms > 0:
         rhythm.mean_ms += (min(cut.rr_ms, 1.6 * rhythm.mean_ms) - rhythm.mean_ms) / 8
         conducted = label != VENTRICULAR and rhythm.label == NORMAL
-        if conducted and (label == NORMAL or beat.p_likeness > max(_ALIKE, rhythm.p_likeness - 0.1)):
+        if conducted and (
+            label == NORMAL or beat.p_likeness > max(_ALIKE, rhythm.p_likeness - 0.1)
+        ):
             # Early beats with the sinus P wave count too, lest deep breathing be called ectopic for good.
             change = min(abs(beat.step), 2 * rhythm.jitter + 0.04)
             rhythm.jitter += (change - rhythm.jitter) / _MEMORY_BEATS

@@ -67,7 +67,14 @@ class BeatLabeller(Node):
 
 @kernel
 def _label_all(
-    rhythms: Rows, templates: Rows, measures: Rows, taps: Floats, cuts: Rows, windows: Floats, labels: Rows, quality: Rows
+    rhythms: Rows,
+    templates: Rows,
+    measures: Rows,
+    taps: Floats,
+    cuts: Rows,
+    windows: Floats,
+    labels: Rows,
+    quality: Rows,
 ) -> None:
     beat, ecg = measures[0], np.empty(windows.shape[1])
     for at in range(len(cuts)):

@@ -98,7 +98,9 @@ def width(shape: Floats) -> float:
 
 
 @kernel
-def learn(templates: Rows, usual: int, start: int, window: Floats, time_s: float, on_time: bool) -> int:
+def learn(
+    templates: Rows, usual: int, start: int, window: Floats, time_s: float, on_time: bool
+) -> int:
     """Average a beat into the nearest template, or begin one. Return which.
 
     `start` aligns the usual template, which is tried first. That one learns its P wave only

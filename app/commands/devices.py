@@ -1,0 +1,18 @@
+"""`latido devices`."""
+
+from typing import Annotated
+
+from typer import Option
+
+
+def command(
+    wait: Annotated[
+        float, Option(help="How long to listen for LSL streams.", min=0.1, max=600, metavar="S")
+    ] = 2.0,
+) -> None:
+    """List LSL streams and serial ports, each with the text to paste into --ecg."""
+    from ..console import say
+    from ..listing import device_lines
+
+    for line in device_lines(wait):
+        say(line)

@@ -1,0 +1,1 @@
+"""MQTT: samples in, results out."""

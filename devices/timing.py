@@ -1,0 +1,185 @@
+"""Turns the rows that a live device delivers into blocks with times."""
+
+from collections.abc import Sequence
+from math import inf, nextafter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pylsl import local_clock
+
+from ..stream import Block, GapReason, LatidoError, Port, Samples, SignalPort, Source, events
+from ..stream.ports import RR, EventPort, Floats
+from .clock import SampleClock, Timed
+from .files.limits import check_channels, check_rate, printable
+
+RR_STALL_S = 4.0
+"""A strap reports about once a second, and not at all during a long interval."""
+
+_UNACCOUNTED_S = 2.5
+_LONGEST_RR_S = 10.0
+_NUDGE, _MOST_NUDGE_S = 0.02, 0.0005
+
+
+class LiveSource(Source):
+    """A device on LSL's clock, which is what its results are stamped with."""
+
+    live = True
+    _timing: "Timing"
+
+    def select(self, names: Sequence[str]) -> None:
+        """Deliver only these channels."""
+        self._timing.used = [
+            pair for pair in enumerate(self._timing.ports) if pair[1].name in names
+        ]
+
+    def now(self) -> float:
+        """Read LSL's clock."""
+        return float(local_clock())
+
+
+class Timing:
+    """The channels of one device. Its rows have a column for each."""
+
+    def __init__(self, ports: Sequence[Port]) -> None:
+        self.ports = list(ports)
+        self.used: list[tuple[int, Any]] = list(enumerate(ports))
+
+    def blocks(self, rows: NDArray[Any], stamps: Floats, now_s: float) -> list[Block]:
+        """Return what can be delivered, now that these rows have come."""
+        raise NotImplementedError
+
+    def shift(self, offset_s: float) -> None:
+        """Learn what to add to the stamps to reach this machine's clock."""
+
+    def restart(self) -> None:
+        """Learn that the connection was broken."""
+
+
+class Signals(Timing):
+    """Regular samples. With `counted`, their count alone times them, as for an emulator."""
+
+    def __init__(
+        self,
+        name: str,
+        channels: Sequence[tuple[str, str]],
+        rate_hz: float,
+        by_arrival: bool = False,
+        counted: bool = False,
+    ) -> None:
+        rate_hz = check_rate(rate_hz, name)
+        super().__init__([SignalPort(n, rate_hz, unit) for n, unit in named(channels, name)])
+        self.clock = SampleClock(rate_hz, name, by_arrival)
+        self.origin_s: float | None = None
+        """When counted, the time of the first sample. By default, its arrival."""
+        self._rate_hz = rate_hz
+        self._count = 0 if counted else None
+        self._broken = False
+
+    def blocks(self, rows: NDArray[Any], stamps: Floats, now_s: float) -> list[Block]:
+        """Return a block for each channel in use, and more after a loss."""
+        if self._count is None:
+            runs = self.clock.place(rows, stamps, now_s)
+        else:
+            runs = [self._counted(rows, now_s)]
+        blocks: list[Block] = []
+        for run, times, after_loss in runs:
+            reason = None
+            if after_loss:
+                reason = GapReason.DISCONNECTED if self._broken else GapReason.LOST
+            self._broken = False
+            complete_s = float(times[-1])
+            for at, port in self.used:
+                values = run[:, at].astype(np.float64)
+                blocks.append(Samples(port, values, times, complete_s, 0, reason))
+        return blocks
+
+    def shift(self, offset_s: float) -> None:
+        """Pass the offset to the clock, which takes it in gradually."""
+        self.clock.offset_s = offset_s
+
+    def restart(self) -> None:
+        """Start a new line of time."""
+        self.clock.restart()
+        self._broken = True
+
+    def _counted(self, rows: NDArray[Any], now_s: float) -> Timed:
+        assert self._count is not None
+        if self.origin_s is None:
+            self.origin_s = now_s
+        if self._broken:
+            self._count = max(self._count + 1, round((now_s - self.origin_s) * self._rate_hz))
+        first, self._count = self._count, self._count + len(rows)
+        times = self.origin_s + np.arange(first, self._count) / self._rate_hz
+        return Timed(rows, times, self._broken)
+
+
+class Intervals(Timing):
+    """RR intervals. They come in bunches, so their own sum times them and stamps only steer it."""
+
+    def __init__(self, name: str, channels: Sequence[tuple[str, str]]) -> None:
+        channels = named(channels, name)
+        super().__init__([EventPort(label, RR.columns) for label, _ in channels])
+        self._units = [unit for _, unit in channels]
+        self._last_s = [-inf] * len(channels)
+        self._offset_s = 0.0
+        self._broken = False
+
+    def blocks(self, rows: NDArray[Any], stamps: Floats, now_s: float) -> list[Block]:
+        """Return the intervals of each channel in use."""
+        stamps = stamps + self._offset_s
+        stamps = np.where(np.abs(stamps - now_s) < 3600.0, stamps, now_s)
+        found = [self._place(at, port, rows[:, at], stamps) for at, port in self.used]
+        self._broken = False
+        return [block for block in found if len(block)]
+
+    def shift(self, offset_s: float) -> None:
+        """Keep the offset."""
+        self._offset_s = offset_s
+
+    def restart(self) -> None:
+        """Mark a gap before the next interval."""
+        self._broken = True
+
+    def _place(self, at: int, port: EventPort, values: NDArray[Any], stamps: Floats) -> Block:
+        rr_ms = milliseconds(values.astype(np.float64), self._units[at])
+        stamps, rr_ms = stamps[rr_ms != 0], rr_ms[rr_ms != 0]  # 0 is how straps say "none yet"
+        known = (rr_ms > 0) & (rr_ms < 1000 * _LONGEST_RR_S)
+        rr_ms, ends_s = np.where(known, rr_ms, np.nan), np.cumsum(np.where(known, rr_ms, 0)) / 1000
+        # The stamp of a bunch dates its last interval.
+        by_stamp_s = np.minimum.accumulate((stamps - ends_s)[::-1])[::-1] + ends_s
+        found: list[tuple[float, float]] = []
+        last_s, broken = self._last_s[at], self._broken
+        for value_ms, stamp_s in zip(rr_ms.tolist(), by_stamp_s.tolist(), strict=True):
+            time_s = last_s + value_ms / 1000
+            if stamp_s - time_s < _UNACCOUNTED_S and not broken:
+                time_s += min(max(_NUDGE * (stamp_s - time_s), -_MOST_NUDGE_S), _MOST_NUDGE_S)
+            else:
+                if last_s > -inf:
+                    last_s = nextafter(last_s + 1e-6, inf)
+                    found.append((last_s, np.nan))
+                time_s, broken = max(stamp_s, last_s + 1e-3), False
+            found.append((time_s, value_ms))
+            last_s = time_s
+        self._last_s[at] = last_s
+        return events(port, [row[0] for row in found], rr_ms=[row[1] for row in found])
+
+
+def milliseconds(values: Floats, unit: str) -> Floats:
+    """Return RR intervals in ms. No heart has intervals that could be either ms or s."""
+    if unit.replace(" ", "").lower() == "1/1024s":
+        return values / 1.024
+    return np.where(values < _LONGEST_RR_S, 1000 * values, values)
+
+
+def named(channels: Sequence[tuple[str, str]], device: str) -> list[tuple[str, str]]:
+    """Return a device's labels and units, printable and with no label twice."""
+    if not check_channels(len(channels), device):
+        raise LatidoError(f"{device} has no channels.")
+    found: dict[str, str] = {}
+    for at, (label, unit) in enumerate(channels):
+        name = printable(label) or f"channel {at}"
+        while name in found:
+            name += f" #{at}"
+        found[name] = printable(unit)
+    return list(found.items())
