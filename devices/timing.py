@@ -12,12 +12,11 @@ from ..stream import Block, GapReason, LatidoError, Port, Samples, SignalPort, S
 from ..stream.ports import RR, EventPort, Floats
 from .clock import SampleClock, Timed
 from .files.limits import check_channels, check_rate, printable
+from .rr import LONGEST_RR_MS, UNACCOUNTED_S, milliseconds
 
 RR_STALL_S = 4.0
 """A strap reports about once a second, and not at all during a long interval."""
 
-_UNACCOUNTED_S = 2.5
-_LONGEST_RR_S = 10.0
 _NUDGE, _MOST_NUDGE_S = 0.02, 0.0005
 
 
@@ -144,7 +143,7 @@ class Intervals(Timing):
     def _place(self, at: int, port: EventPort, values: NDArray[Any], stamps: Floats) -> Block:
         rr_ms = milliseconds(values.astype(np.float64), self._units[at])
         stamps, rr_ms = stamps[rr_ms != 0], rr_ms[rr_ms != 0]  # 0 is how straps say "none yet"
-        known = (rr_ms > 0) & (rr_ms < 1000 * _LONGEST_RR_S)
+        known = (rr_ms > 0) & (rr_ms < LONGEST_RR_MS)
         rr_ms, ends_s = np.where(known, rr_ms, np.nan), np.cumsum(np.where(known, rr_ms, 0)) / 1000
         # The stamp of a bunch dates its last interval.
         by_stamp_s = np.minimum.accumulate((stamps - ends_s)[::-1])[::-1] + ends_s
@@ -152,7 +151,7 @@ class Intervals(Timing):
         last_s, broken = self._last_s[at], self._broken
         for value_ms, stamp_s in zip(rr_ms.tolist(), by_stamp_s.tolist(), strict=True):
             time_s = last_s + value_ms / 1000
-            if stamp_s - time_s < _UNACCOUNTED_S and not broken:
+            if stamp_s - time_s < UNACCOUNTED_S and not broken:
                 time_s += min(max(_NUDGE * (stamp_s - time_s), -_MOST_NUDGE_S), _MOST_NUDGE_S)
             else:
                 if last_s > -inf:
@@ -163,13 +162,6 @@ class Intervals(Timing):
             last_s = time_s
         self._last_s[at] = last_s
         return events(port, [row[0] for row in found], rr_ms=[row[1] for row in found])
-
-
-def milliseconds(values: Floats, unit: str) -> Floats:
-    """Return RR intervals in ms. No heart has intervals that could be either ms or s."""
-    if unit.replace(" ", "").lower() == "1/1024s":
-        return values / 1.024
-    return np.where(values < _LONGEST_RR_S, 1000 * values, values)
 
 
 def named(channels: Sequence[tuple[str, str]], device: str) -> list[tuple[str, str]]:
