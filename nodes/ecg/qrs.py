@@ -1,88 +1,217 @@
-"""A causal QRS detector."""
+"""The default QRS detector."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf, isfinite, nan
-from typing import ClassVar
+from math import inf, isfinite, nextafter
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...stream.blocks import Events, Samples
-from ...stream.kernels import kernel, new_state
-from ...stream.node import Node
+from ...stream.kernels import Record, inline, kernel
+from ...stream.node import Node, setting
 from ...stream.ports import EventPort, Floats, Input, Rows, SignalInput, SignalPort
-from ..filters import butterworth
 from .beat_ports import BEATS, TRIGGER
+from .qrs_choice import add_hump, keep_deadlines, settle_first
+from .qrs_state import MASK, MOST_HUMPS, MOST_TAPS, new_detector, new_tables, shipped_weights
+from .qrs_trigger import fires
+
+_DRIFT_HZ = 3.0  # the slope's high-pass, against baseline wander and T waves
+_MEAN_S = 1.5
+_FLAT_S = 2.0
+_REACH_S = 0.25
+"""No hump that is still to come can have its R peak longer ago than this."""
+
+_NO_LOG = np.empty((0, 0))
 
 
 @dataclass(kw_only=True)
 class QrsDetector(Node):
-    """Finds beats as peaks of the rectified 6-24 Hz band, against an adaptive threshold."""
+    """Finds beats, and fires the provisional `trigger`, at 100 to 2000 Hz or more, in any unit.
+
+    As in Pan and Tompkins (1985) the ECG is band-passed, differentiated and integrated, and each
+    hump of that envelope is held against running signal and noise levels. The departures:
+
+    - The low-pass is symmetric and has no gain at 50 and 60 Hz. The R peak is its extreme, by
+      parabolic interpolation. The slope is rectified, not squared, and summed over 80 ms.
+    - No single threshold decides. Heights against the signal, the noise and the last T wave,
+      sharpness, and likeness to templates learnt on the fly add up to log-odds (`qrs_measures`).
+    - Refractory period, T-wave rule and search-back are one choice of the best sequence, given
+      the running RR mean and how regular the rhythm has been (`qrs_choice`).
+
+    Most beats are decided about 0.1 s after their R peak, and faint ones within 2 s. The first
+    2 s are for learning, and their beats come at its end. After a gap, or 2 s of flat line,
+    the detector goes on with what it knows, and the first beat has no `rr_ms`.
+    """
+
+    refractory_s: float = setting(0.2, low=0.15, high=1.0)
 
     inputs: ClassVar[Mapping[str, Input]] = {"ecg": SignalInput(min_rate_hz=90)}
     prompt: ClassVar[bool] = True
 
+    @property
+    def delay_s(self) -> float:
+        """The usual time from an R peak to its decision."""
+        return 0.1
+
     def configure(self, ecg: SignalPort) -> tuple[EventPort, EventPort]:
-        """Design the filters."""
-        rate = self._rate = ecg.rate_hz
-        self._sos = np.vstack(
-            [butterworth(2, 6, rate, "highpass"), butterworth(2, 24, rate, "lowpass")]
-        )
-        self._z = np.zeros((2, 2))
-        self._ring = np.zeros((2, int(rate)))
-        self._state = new_state(n=0, zero=0.0, smooth=0.0, peak=0.0, at=0, level=0.0, last_s=nan)
+        """Design the filter."""
+        weights = self._weights()
+        self._states = new_detector(ecg.rate_hz, self.refractory_s, weights)
+        self._humps, self._templates, self._judges = new_tables(weights)
+        self._log = _NO_LOG
+        self._per_sample = 1 / (0.15 * ecg.rate_hz)
+        self._beats = np.zeros(2 * MOST_HUMPS, BEATS.dtype)
+        self._triggers = np.zeros(2 * MOST_HUMPS)
+        self._nothing = BEATS.blank(0), TRIGGER.blank(0)
+        self._complete_s = -inf
         return BEATS, TRIGGER
 
     def process(self, ecg: Samples) -> tuple[Events, Events]:
-        """Return the beats decided in this block."""
-        rows = np.zeros(int(len(ecg) / self._rate * 6) + 1, BEATS.dtype)
-        count = _detect(self._state, self._sos, self._z, self._ring, ecg.values, ecg.times, rows)
-        fired = TRIGGER.blank(count)
-        fired["time_s"] = rows["decided_s"][:count]
-        return Events(BEATS, rows[:count], ecg.complete_s - 0.4), Events(
-            TRIGGER, fired, ecg.complete_s
+        """Return the beats that were decided in this block, and the triggers."""
+        return self._run(ecg.values, ecg.times, ecg.complete_s)
+
+    def finish(self) -> tuple[Events, Events]:
+        """Decide what is still in doubt."""
+        return self._run(np.array([np.nan]), self._states["now_s"].copy(), inf)
+
+    def _weights(self) -> dict[str, Any]:
+        return shipped_weights()
+
+    def _run(self, values: Floats, times: Floats, complete_s: float) -> tuple[Events, Events]:
+        beats, triggers = self._beats, self._triggers
+        if (room := int(len(values) * self._per_sample) + MOST_HUMPS + 2) > len(beats):
+            beats, triggers = np.zeros(room, BEATS.dtype), np.zeros(room)
+        tables = self._humps, self._templates, self._judges
+        beat_count, trigger_count, doubt_s = _detect(
+            self._states, *tables, values, times, beats, triggers, self._log
         )
+        found, fired = self._nothing
+        if beat_count:
+            found = beats[:beat_count].copy()
+        if trigger_count:
+            fired = triggers[:trigger_count].copy().view(TRIGGER.dtype)
+        self._complete_s = max(self._complete_s, min(complete_s - _REACH_S, nextafter(doubt_s, -inf)))
+        return Events(BEATS, found, self._complete_s), Events(TRIGGER, fired, complete_s)
 
 
 @kernel
 def _detect(
-    states: Rows, sos: Floats, z: Floats, ring: Floats, values: Floats, times: Floats, rows: Rows
-) -> int:
-    s, rate, count = states[0], ring.shape[1], 0
-    for i in range(len(values)):
-        if not isfinite(values[i]):
-            s.n, s.last_s, s.peak, s.smooth = 0, nan, 0.0, 0.0
-            z[:] = 0
+    states: Rows,
+    humps: Rows,
+    templates: Rows,
+    judges: Rows,
+    values: Floats,
+    times: Floats,
+    beats: Rows,
+    triggers: Floats,
+    log_: Floats,
+) -> tuple[int, int, float]:
+    """Return how many beats and triggers there are, and the time before which none is in doubt."""
+    state = states[0]
+    state.beat_count = state.trigger_count = 0
+    at = 0
+    while at < len(values):
+        if not isfinite(values[at]):
+            state.now_s = times[at]
+            if not state.in_gap:
+                _open_gap(state, humps, templates, beats)
+            at += 1
             continue
-        if s.n == 0:
-            s.zero = values[i]
-        x = values[i] - s.zero
-        ring[0, s.n % rate], ring[1, s.n % rate] = x, times[i]
-        for k in range(2):
-            y = sos[k, 0] * x + z[k, 0]
-            z[k, 0] = sos[k, 1] * x - sos[k, 4] * y + z[k, 1]
-            z[k, 1] = sos[k, 2] * x - sos[k, 5] * y
-            x = y
-        s.smooth += (abs(x) - s.smooth) / (0.04 * rate)
-        s.level *= 1 - 0.15 / rate
-        if s.smooth > s.peak:
-            s.peak, s.at = s.smooth, s.n
-        elif s.n - s.at > 0.14 * rate:
-            if s.peak > max(0.42 * s.level, 1e-9) and s.at > 0.12 * rate:
-                first, best, r = s.at - int(0.11 * rate), -inf, 0
-                for n in range(first + 1, s.at):
-                    height = abs(ring[0, n % rate] - ring[0, first % rate])
-                    if height > best:
-                        best, r = height, n
-                a, b, c = ring[0, (r - 1) % rate], ring[0, r % rate], ring[0, (r + 1) % rate]
-                shift = 0.5 * (a - c) / (a - 2 * b + c)
-                r_s = ring[1, r % rate] + (shift if abs(shift) < 1 else 0.0) / rate
-                if not r_s - s.last_s < 0.22:
-                    row = rows[count]
-                    row.time_s, row.decided_s, row.rr_ms = r_s, times[i], 1000 * (r_s - s.last_s)
-                    s.last_s = r_s
-                    s.level += (0.3 if s.peak < 2 * s.level else 0.7) * (s.peak - s.level)
-                    count += 1
-            s.peak, s.at = s.smooth, s.n
-        s.n += 1
-    return count
+        if state.in_gap:
+            _close_gap(state, values[at], times[at])
+        at = _filter(state, values, times, at)
+        if state.summed:
+            continue
+        state.now_s = times[at - 1]
+        rising = state.top_at == state.n and state.top > state.gate
+        if rising and fires(state, templates, judges, humps[MOST_HUMPS + 1], log_):
+            triggers[state.trigger_count] = state.now_s
+            state.trigger_count += 1
+        if state.top > 0 and state.n - state.top_at == state.hold:
+            add_hump(state, humps, templates, judges, beats, log_)
+            state.top = 0.0
+        elif state.n >= state.due:
+            keep_deadlines(state, humps, templates, judges, beats, log_)
+    if len(values):
+        state.now_s = times[-1]
+    doubt_s = inf
+    if state.pending:
+        doubt_s = state.times[(humps[0].at - 2 * state.window) & MASK]
+    return state.beat_count, state.trigger_count, doubt_s
+
+
+@inline
+def _filter(state: Record, values: Floats, times: Floats, at: int) -> int:
+    """Step through samples until one needs a decision, and return the index of the next."""
+    step, count, lag, window = state.step, state.tap_count, state.slope_lag, state.window
+    drift_share, mean_share = 6.283 * _DRIFT_HZ / state.rate_hz, 1 / (_MEAN_S * state.rate_hz)
+    behind_s = (count // 2 + 0.5 - 0.5 / step) / state.rate_hz
+    n, summed, total, previous = state.n, state.summed, state.sum, state.previous
+    drift, envelope, mean, quantum = state.drift, state.envelope, state.mean, state.quantum
+    top, top_at, flat = state.top, state.top_at, state.flat
+    while at < len(values):
+        value = values[at]
+        if not isfinite(value):
+            break
+        change, previous = abs(value - previous), value
+        quantum = min(quantum, change if change > 0 else inf)
+        total += value
+        summed += 1
+        at += 1
+        if summed < step:
+            continue
+        n += 1
+        flat = flat + 1 if change == 0 else 0
+        if flat > _FLAT_S * state.second:
+            state.broken = 1
+        first = n & MOST_TAPS
+        state.raw[first] = state.raw[first + MOST_TAPS + 1] = total
+        first += MOST_TAPS + 2 - count
+        smooth, total, summed = 0.0, 0.0, 0
+        for tap in range(count):
+            smooth += state.taps[tap] * state.raw[first + tap]
+        state.smooth[n & MASK], state.times[n & MASK] = smooth, times[at - 1] - behind_s
+        slope = smooth - state.smooth[(n - lag) & MASK] - drift
+        drift += drift_share * slope + 1e-200  # never so small that arithmetic slows down
+        state.slope[n & MASK] = slope
+        before = envelope
+        envelope += abs(slope) - abs(state.slope[(n - window) & MASK])
+        state.envelopes[n & MASK] = envelope
+        mean += mean_share * (envelope - mean) + 1e-200
+        if envelope > top and envelope > before:
+            top, top_at = envelope, n
+            if top > state.gate and n - state.fired_at > 2 * window:
+                break
+        if n >= state.due or (top > 0 and n - top_at == state.hold):
+            break
+    state.n, state.summed, state.sum, state.previous = n, summed, total, previous
+    state.drift, state.envelope, state.mean, state.quantum = drift, envelope, mean, quantum
+    state.top, state.top_at, state.flat = top, top_at, flat
+    return at
+
+
+@kernel
+def _open_gap(state: Record, humps: Rows, templates: Rows, beats: Rows) -> None:
+    if state.learning:
+        state.pending = 0
+    while state.pending:
+        settle_first(state, humps, templates, beats)
+    state.in_gap, state.unlearnt = 1, 0
+
+
+@kernel
+def _close_gap(state: Record, value: float, time_s: float) -> None:
+    """Go on as if the signal had stood at this value for the last half second."""
+    count = state.second // 2
+    for back in range(count, 0, -1):
+        state.n += 1
+        at = state.n & MASK
+        state.smooth[at], state.slope[at], state.envelopes[at] = value * state.step, 0.0, 0.0
+        state.times[at] = time_s - (back + state.tap_count // 2) / state.rate_hz
+    for at in range(len(state.raw)):
+        state.raw[at] = value * state.step
+    state.beat_at += count
+    state.began_at, state.previous, state.last_s = state.n, value, np.nan
+    state.sum = state.drift = state.envelope = state.top = 0.0
+    state.in_gap = state.summed = state.flat = state.due = 0
