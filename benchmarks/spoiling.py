@@ -24,7 +24,7 @@ def episodes(rng, count, rate_hz, length_s, share):
 
 def spoil(rng, ecg, rate_hz, beats_s):
     """Return a spoilt copy with its rate and its beats."""
-    speed = np.exp(rng.uniform(-0.3, 0.45)) if rng.random() < 0.6 else 1.0
+    speed = np.exp(rng.uniform(-0.4, 0.45)) if rng.random() < 0.6 else 1.0
     new_hz = int(rng.choice(RATES_HZ))
     old_hz = 5 * round(rate_hz * speed / 5)
     ecg, beats_s = dsp.resample_poly(ecg - ecg[0], new_hz, old_hz), beats_s * rate_hz / old_hz

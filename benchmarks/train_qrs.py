@@ -1,6 +1,6 @@
 """Fits the weights with which the QRS detector turns its measures into log-odds.
 
-    python benchmarks/train_qrs.py            writes nodes/ecg/qrs_weights.json
+    python benchmarks/train_qrs.py            rewrites nodes/ecg/qrs_weights.json
     python benchmarks/train_qrs.py --folds    scores each half of MIT-BIH with the other's weights
 
 The material is MIT-BIH, both leads, whole and in spoilt pieces, with the virtual subject and
@@ -22,6 +22,13 @@ from latido.stream import signal
 
 PIECE_S, PIECES_PER_LEAD, ROUNDS = 100.0, (24, 10), 3
 NEAR_S = 0.1
+MISS_COST, LATE_COST = 1.5, 0.01  # beside a false beat
+RULE_STEPS = {
+    **{"bias": 0.4, "last_call": 0.5, "least_odds": 0.7, "first_margin": 1.0, "second_margin": 1.0},
+    **{"patience": 0.25, "wariness": 4.0, "rhythm_weight": 0.15, "contrast": 0.15, "too_soon": 3.0},
+    **{"reach": 0.15, "rhythm_memory": 0.04, "rate_memory": 0.1, "least_spread": 0.01},
+}
+SIGNED = ("bias", "last_call", "least_odds")
 
 
 class Trial(QrsDetector):
@@ -51,7 +58,7 @@ def material(paths, seed=0):
         for lead, pieces in enumerate(PIECES_PER_LEAD):
             ecg, rate_hz = load_ecg(path, lead)
             found.append((ecg, rate_hz, reference, (2.0, 0.4)[lead]))
-            for start_s in rng.uniform(0, len(ecg) / rate_hz - PIECE_S, pieces):
+            for start_s in _starts_s(rng, reference, pieces):
                 if any(a < start_s + PIECE_S and b > start_s for a, b in reference.left_out_s):
                     continue
                 beats_s = reference.times_s - start_s // 1
@@ -63,6 +70,14 @@ def material(paths, seed=0):
         found.append(_item(*(spoil(rng, *made) if number % 2 else made), 0.4))
         found.append(_item(*no_heart(rng, 20.0), 0.4))
     return found
+
+
+def _starts_s(rng, reference, count):
+    """Draw pieces about random beats, the rare kinds more often."""
+    _, kinds, counts = np.unique(reference.symbols, return_inverse=True, return_counts=True)
+    chances = counts[kinds] ** -0.7
+    about_s = rng.choice(reference.times_s, count, p=chances / chances.sum())
+    return np.clip(about_s - rng.uniform(0, PIECE_S, count), 0, reference.times_s[-1] - PIECE_S)
 
 
 def _item(ecg, rate_hz, beats_s, weight):
@@ -153,6 +168,33 @@ def train(paths, rules):
     return weights
 
 
+def cost(weights, items):
+    """Return the weighted count of errors, with a price on late decisions."""
+    total = 0.0
+    for ecg, rate_hz, reference, weight in items:
+        beats = Trial(weights).detect(ecg, rate_hz)[0]
+        found = score(reference, beats["time_s"])
+        late = np.count_nonzero(beats["decided_s"] - beats["time_s"] > 0.25)
+        total += weight * (MISS_COST * found.missed + found.false + LATE_COST * late)
+    return total
+
+
+def tune(weights, items, passes=2):
+    """Move each rule's constant by its step for as long as that lowers the cost."""
+    least = cost(weights, items)
+    for name, step in [*RULE_STEPS.items()] * passes:
+        for sign in (1, -1):
+            rules = weights["rules"]
+            while 0 < (value := round(weights["rules"][name] + sign * step, 3)) or name in SIGNED:
+                trial = weights | {"rules": weights["rules"] | {name: value}}
+                if not (found := cost(trial, items)) < 0.997 * least:
+                    break
+                weights, least = trial, found
+            if weights["rules"] is not rules:
+                break
+    return weights
+
+
 def cross_validate(paths, rules):
     """Score each record with weights from the other half. 201 and 202, one subject, stay together."""
     halves = [[p for at, p in enumerate(paths) if at // 4 % 2 == half] for half in (0, 1)]
@@ -175,4 +217,6 @@ if __name__ == "__main__":
     if "--folds" in sys.argv:
         print(cross_validate(everything, shipped_rules))
     else:
-        write(train(everything, shipped_rules))
+        fresh = material(everything, seed=1)
+        some = [item for at, item in enumerate(fresh) if item[3] > 1 or at % 3 == 0]
+        write(tune(train(everything, shipped_rules), some))

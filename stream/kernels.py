@@ -30,6 +30,15 @@ def kernel(function: F) -> F:
     return _compile(function, inline="never")
 
 
+def tight(function: F) -> F:
+    """Compile a kernel that makes no arrays, without counting references to those it is given.
+
+    Its sums may be regrouped for vector instructions. The grouping is fixed when it is compiled,
+    so results stay independent of chunking as long as no sum runs over a block.
+    """
+    return _compile(function, inline="never", _nrt=False, fastmath={"reassoc", "contract", "arcp"})
+
+
 def inline(function: F) -> F:
     """Compile a small step of a per-sample loop into its caller.
 
@@ -54,8 +63,8 @@ def _storage(value: object) -> str:
     return "i8" if isinstance(value, int | np.integer) else "f8"
 
 
-def _compile(function: F, inline: str) -> F:
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", inline=inline)(function)
+def _compile(function: F, **options: Any) -> F:
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:  # absent under NUMBA_DISABLE_JIT
         index._source_stamp = _stamp(Path(function.__code__.co_filename))

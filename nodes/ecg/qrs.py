@@ -2,23 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf, isfinite, nextafter
+from math import inf, nextafter
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ...stream.blocks import Events, Samples
-from ...stream.kernels import Record, inline, kernel
+from ...stream.kernels import Record, tight
 from ...stream.node import Node, setting
 from ...stream.ports import EventPort, Floats, Input, Rows, SignalInput, SignalPort
 from .beat_ports import BEATS, TRIGGER
 from .qrs_choice import add_hump, keep_deadlines, settle_first
-from .qrs_state import MASK, MOST_HUMPS, MOST_TAPS, new_detector, new_tables, shipped_weights
+from .qrs_state import MASK, MOST_HUMPS, new_detector, new_tables, shipped_weights
 from .qrs_trigger import fires
 
 _DRIFT_HZ = 3.0  # the slope's high-pass, against baseline wander and T waves
 _MEAN_S = 1.5
-_FLAT_S = 2.0
+_FLAT_S = 2
+_LARGEST = 1e100  # beyond it squares overflow, so such a sample counts as missing
 _REACH_S = 0.25
 """No hump that is still to come can have its R peak longer ago than this."""
 
@@ -95,7 +96,7 @@ class QrsDetector(Node):
         return Events(BEATS, found, self._complete_s), Events(TRIGGER, fired, complete_s)
 
 
-@kernel
+@tight
 def _detect(
     states: Rows,
     humps: Rows,
@@ -112,7 +113,7 @@ def _detect(
     state.beat_count = state.trigger_count = 0
     at = 0
     while at < len(values):
-        if not isfinite(values[at]):
+        if not abs(values[at]) < _LARGEST:
             state.now_s = times[at]
             if not state.in_gap:
                 _open_gap(state, humps, templates, beats)
@@ -120,8 +121,8 @@ def _detect(
             continue
         if state.in_gap:
             _close_gap(state, values[at], times[at])
-        at = _filter(state, values, times, at)
-        if state.summed:
+        before, at = state.n, _filter(state, values, times, at)
+        if state.summed or state.n == before:
             continue
         state.now_s = times[at - 1]
         rising = state.top_at == state.n and state.top > state.gate
@@ -129,9 +130,9 @@ def _detect(
             triggers[state.trigger_count] = state.now_s
             state.trigger_count += 1
         if state.top > 0 and state.n - state.top_at == state.hold:
-            add_hump(state, humps, templates, judges, beats, log_)
+            add_hump(state, humps)
             state.top = 0.0
-        elif state.n >= state.due:
+        if state.n >= state.due:
             keep_deadlines(state, humps, templates, judges, beats, log_)
     if len(values):
         state.now_s = times[-1]
@@ -141,57 +142,56 @@ def _detect(
     return state.beat_count, state.trigger_count, doubt_s
 
 
-@inline
+@tight
 def _filter(state: Record, values: Floats, times: Floats, at: int) -> int:
-    """Step through samples until one needs a decision, and return the index of the next."""
-    step, count, lag, window = state.step, state.tap_count, state.slope_lag, state.window
+    """Step through samples until one needs a decision, and return the index of the next.
+
+    The state is in local variables, which stay in registers: this loop is most of the cost.
+    """
+    step, lag, window, taps = state.step, state.slope_lag, state.window, state.taps
     drift_share, mean_share = 6.283 * _DRIFT_HZ / state.rate_hz, 1 / (_MEAN_S * state.rate_hz)
-    behind_s = (count // 2 + 0.5 - 0.5 / step) / state.rate_hz
-    n, summed, total, previous = state.n, state.summed, state.sum, state.previous
+    behind_s = (state.tap_count // 2 + 0.5 - 0.5 / step) / state.rate_hz
+    n, summed, total, raw = state.n, state.summed, state.sum, state.raw
+    x1, x2, x3, x4, x5, x6, x7, x8 = raw[0], raw[1], raw[2], raw[3], raw[4], raw[5], raw[6], raw[7]
     drift, envelope, mean, quantum = state.drift, state.envelope, state.mean, state.quantum
-    top, top_at, flat = state.top, state.top_at, state.flat
+    top, top_at, moved_at = state.top, state.top_at, state.moved_at
+    gate, due, hold, rested_at = state.gate, state.due, state.hold, state.fired_at + 2 * window
     while at < len(values):
-        value = values[at]
-        if not isfinite(value):
+        value = values[np.uintp(at)]
+        if not abs(value) < _LARGEST:
             break
-        change, previous = abs(value - previous), value
-        quantum = min(quantum, change if change > 0 else inf)
-        total += value
-        summed += 1
-        at += 1
+        total, summed, at = total + value, summed + 1, at + 1
         if summed < step:
             continue
         n += 1
-        flat = flat + 1 if change == 0 else 0
-        if flat > _FLAT_S * state.second:
-            state.broken = 1
-        first = n & MOST_TAPS
-        state.raw[first] = state.raw[first + MOST_TAPS + 1] = total
-        first += MOST_TAPS + 2 - count
-        smooth, total, summed = 0.0, 0.0, 0
-        for tap in range(count):
-            smooth += state.taps[tap] * state.raw[first + tap]
-        state.smooth[n & MASK], state.times[n & MASK] = smooth, times[at - 1] - behind_s
+        if total != x1:
+            quantum = min(quantum, abs(total - x1))
+            state.broken |= n - moved_at > _FLAT_S * state.second
+            moved_at = n
+        smooth = taps[0] * total + taps[1] * x1 + taps[2] * x2 + taps[3] * x3 + taps[4] * x4
+        smooth += taps[5] * x5 + taps[6] * x6 + taps[7] * x7 + taps[8] * x8
+        x1, x2, x3, x4, x5, x6, x7, x8 = total, x1, x2, x3, x4, x5, x6, x7
+        total, summed = 0.0, 0
+        state.smooth[n & MASK], state.times[n & MASK] = smooth, times[np.uintp(at - 1)] - behind_s
         slope = smooth - state.smooth[(n - lag) & MASK] - drift
         drift += drift_share * slope + 1e-200  # never so small that arithmetic slows down
         state.slope[n & MASK] = slope
-        before = envelope
-        envelope += abs(slope) - abs(state.slope[(n - window) & MASK])
+        rise = abs(slope) - abs(state.slope[(n - window) & MASK])
+        envelope += rise
         state.envelopes[n & MASK] = envelope
         mean += mean_share * (envelope - mean) + 1e-200
-        if envelope > top and envelope > before:
-            top, top_at = envelope, n
-            if top > state.gate and n - state.fired_at > 2 * window:
-                break
-        if n >= state.due or (top > 0 and n - top_at == state.hold):
+        higher = (envelope > top) & (rise > 0)
+        top, top_at = envelope if higher else top, n if higher else top_at
+        if (n >= due) | (n - top_at == hold) | (higher & (top > gate) & (n > rested_at)):
             break
-    state.n, state.summed, state.sum, state.previous = n, summed, total, previous
+    state.n, state.summed, state.sum = n, summed, total
+    raw[0], raw[1], raw[2], raw[3], raw[4], raw[5], raw[6], raw[7] = x1, x2, x3, x4, x5, x6, x7, x8
     state.drift, state.envelope, state.mean, state.quantum = drift, envelope, mean, quantum
-    state.top, state.top_at, state.flat = top, top_at, flat
+    state.top, state.top_at, state.moved_at = top, top_at, moved_at
     return at
 
 
-@kernel
+@tight
 def _open_gap(state: Record, humps: Rows, templates: Rows, beats: Rows) -> None:
     if state.learning:
         state.pending = 0
@@ -200,7 +200,7 @@ def _open_gap(state: Record, humps: Rows, templates: Rows, beats: Rows) -> None:
     state.in_gap, state.unlearnt = 1, 0
 
 
-@kernel
+@tight
 def _close_gap(state: Record, value: float, time_s: float) -> None:
     """Go on as if the signal had stood at this value for the last half second."""
     count = state.second // 2
@@ -212,6 +212,6 @@ def _close_gap(state: Record, value: float, time_s: float) -> None:
     for at in range(len(state.raw)):
         state.raw[at] = value * state.step
     state.beat_at += count
-    state.began_at, state.previous, state.last_s = state.n, value, np.nan
+    state.began_at, state.moved_at, state.last_s = state.n, state.n, np.nan
     state.sum = state.drift = state.envelope = state.top = 0.0
-    state.in_gap = state.summed = state.flat = state.due = 0
+    state.in_gap = state.summed = state.due = 0

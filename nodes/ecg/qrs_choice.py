@@ -7,7 +7,7 @@ next beat, or the lack of one, shows that it fits the rhythm. That is the search
 
 from math import exp, inf, isnan, log, nan, sqrt
 
-from ...stream.kernels import Record, inline, kernel
+from ...stream.kernels import Record, inline, tight
 from ...stream.ports import Floats, Rows
 from .qrs_measures import (
     learn_shape,
@@ -31,31 +31,34 @@ _LEAST_QUANTA = 3.0  # a swing of fewer steps of the converter is a flat line
 _NEVER = 1 << 62
 
 
-@kernel
-def add_hump(
-    state: Record, humps: Rows, templates: Rows, judges: Rows, beats: Rows, log_: Floats
-) -> None:
+@tight
+def add_hump(state: Record, humps: Rows) -> None:
     """Take the hump that the envelope has just shown."""
     at, peak = state.top_at, state.top
-    if not state.learning and peak < 0.25 * state.level:
-        overdue = at - state.beat_at > 1.5 * state.rr_s * state.second
-        if peak < 0.02 * state.level or (peak < 1.2 * rival_at(state, at) and not overdue):
-            _reject(state, at, peak)
-            return
+    if not state.learning and _is_negligible(state, at, peak):
+        _reject(state, at, peak)
+        return
     if state.pending == MOST_HUMPS:
         _remove(state, humps, 0)
     hump = humps[state.pending]
     hump.at, hump.peak, hump.looks = at, peak, 0
     locate(state, hump)
-    if not hump.swing > _LEAST_QUANTA * state.quantum or at < state.began_at + state.curve:
-        return
-    state.pending += 1
-    if not state.learning:
-        _look(state, humps, templates, judges, beats, log_, state.pending - 1)
-    keep_deadlines(state, humps, templates, judges, beats, log_)
+    state.pending += hump.swing > _LEAST_QUANTA * state.quantum and at >= state.began_at + state.curve
+    state.due = 0
 
 
-@kernel
+@inline
+def _is_negligible(state: Record, at: int, peak: float) -> bool:
+    """Most humps are P and T waves or ripples, and not worth measuring unless a beat is due."""
+    since_s, share = (at - state.beat_at) / state.second, peak / state.level
+    if since_s < 0.12 or share < 0.02:
+        return not isnan(state.last_s) or share < 0.02
+    if since_s < 0.9 * state.rr_s:
+        return bool(share < 0.13 or (share < 0.3 and peak < 1.5 * state.rival))
+    return bool(share < 0.25 and since_s < 1.5 * state.rr_s and peak < rival_at(state, at))
+
+
+@tight
 def keep_deadlines(
     state: Record, humps: Rows, templates: Rows, judges: Rows, beats: Rows, log_: Floats
 ) -> None:
@@ -90,7 +93,7 @@ def keep_deadlines(
         state.due = min(state.due, humps[number].at + wait)
 
 
-@kernel
+@tight
 def settle_first(state: Record, humps: Rows, templates: Rows, beats: Rows) -> None:
     """Decide the oldest hump: it is a beat if the best sequence up to now begins with it."""
     _find_paths(state, humps)
@@ -105,7 +108,7 @@ def settle_first(state: Record, humps: Rows, templates: Rows, beats: Rows) -> No
         _remove(state, humps, 0)
 
 
-@kernel
+@tight
 def _begin(state: Record, humps: Rows, templates: Rows) -> None:
     """Take the first levels from the largest hump so far."""
     largest = humps[0]
@@ -126,7 +129,7 @@ def _begin(state: Record, humps: Rows, templates: Rows) -> None:
         templates[number].weight = 0.0
 
 
-@kernel
+@tight
 def _look(
     state: Record, humps: Rows, templates: Rows, judges: Rows, beats: Rows, log_: Floats, which: int
 ) -> None:
@@ -138,6 +141,8 @@ def _look(
         measure_late(state, templates, hump)
     count = EARLY_MEASURES if hump.looks == 1 else MEASURES
     hump.evidence = weigh(state, judges[hump.looks - 1], hump.measures, count) + state.bias
+    if _stands_alone(hump):
+        hump.evidence = max(hump.evidence, state.least_odds)
     note(state, log_, hump.time_s, hump.looks, hump.peak, hump.measures)
     if hump.evidence < _HOPELESS or hump.time_s < state.last_s + state.refractory_s:
         _remove(state, humps, which)
@@ -163,7 +168,14 @@ def _look(
                 _find_paths(state, humps)
 
 
-@kernel
+@inline
+def _stands_alone(hump: Record) -> bool:
+    """Whether a hump is of a beat's size, after quiet. Whatever its shape, rhythm then decides."""
+    height, over_mean, over_earlier = hump.measures[0], hump.measures[2], hump.measures[4]
+    return bool(height > -1.0 and hump.measures[11] > -0.7 and min(over_mean, over_earlier) > 0.8)
+
+
+@tight
 def _find_paths(state: Record, humps: Rows) -> None:
     """Give each hump the best total of a sequence from the last beat to it (Viterbi)."""
     for number in range(state.pending):
@@ -193,7 +205,7 @@ def _unfinished(state: Record, last_s: float) -> float:
     return rhythm_odds(state, open_s) if open_s > state.rr_s else 0.0
 
 
-@kernel
+@tight
 def _publish(state: Record, humps: Rows, templates: Rows, beats: Rows, which: int, late: bool) -> None:
     """Publish the oldest hump as a beat, and learn from it."""
     hump = humps[which]
@@ -228,7 +240,7 @@ def _learn(state: Record, templates: Rows, hump: Record) -> None:
     state.unlearnt = 0
 
 
-@kernel
+@tight
 def _remove(state: Record, humps: Rows, which: int) -> None:
     _reject(state, humps[which].at, humps[which].peak)
     state.pending -= 1

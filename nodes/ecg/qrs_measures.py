@@ -5,7 +5,9 @@ Every measure is a ratio or a correlation, so neither the unit nor the polarity 
 
 from math import floor, inf, log, sqrt
 
-from ...stream.kernels import Record, inline, kernel
+import numpy as np
+
+from ...stream.kernels import Record, inline, tight
 from ...stream.ports import Floats, Rows
 from .qrs_state import (
     EARLY_MEASURES,
@@ -16,6 +18,7 @@ from .qrs_state import (
     POINT_S,
     POINTS,
     POINTS_BEFORE,
+    RING,
     TEMPLATES,
 )
 
@@ -42,7 +45,7 @@ def rival_at(state: Record, at: int) -> float:
     return rival
 
 
-@kernel
+@tight
 def locate(state: Record, hump: Record) -> None:
     """Find the hump's highest and lowest point, between samples, and its size."""
     smooth, reach, end = state.smooth, state.bend, hump.at + state.hold
@@ -85,7 +88,7 @@ def cut_shape(state: Record, place: float, side: int, count: int) -> float:
     stride, energy = POINT_S * state.rate_hz, 0.0
     for point in range(count):
         where = min(place + (point - POINTS_BEFORE) * stride, state.n)
-        at = floor(where)
+        at = int(where + RING) - RING
         left = state.slope[at & MASK]
         value = left + (where - at) * (state.slope[(at + 1) & MASK] - left)
         state.shapes[side, point] = value
@@ -102,10 +105,11 @@ def compare(
     for point in range(count):
         product += state.shapes[side, point] * template.shape[point]
         own += template.shape[point] ** 2
-    return product / (sqrt(own) * sqrt(energy) + _TINY), (energy - 2 * product + own) / own
+    along, ratio = product / own, energy / own
+    return along / sqrt(ratio + _TINY), ratio - 2 * along + 1
 
 
-@kernel
+@inline
 def _match(
     state: Record, templates: Rows, hump: Record, count: int, least: float
 ) -> tuple[int, float, float, float]:
@@ -129,7 +133,7 @@ def _match(
     return best, likeness, distance, usual
 
 
-@kernel
+@tight
 def measure_early(state: Record, templates: Rows, hump: Record) -> None:
     """Take the measures that are known a few samples after the envelope's peak."""
     at, peak, envelopes, second = hump.at, hump.peak, state.envelopes, state.second
@@ -176,7 +180,7 @@ def measure_early(state: Record, templates: Rows, hump: Record) -> None:
     hump.looks = 1
 
 
-@kernel
+@tight
 def measure_late(state: Record, templates: Rows, hump: Record) -> None:
     """Add what the ST segment shows, and whether something larger follows."""
     at, end = hump.at, hump.at + state.second_look
@@ -205,16 +209,18 @@ def _step(state: Record, hump: Record, start: int, stop: int) -> float:
     return float(2 * min(change / (hump.swing + _TINY), 2.0))
 
 
-@kernel
+@tight
 def weigh(state: Record, judge: Record, measures: Floats, count: int) -> float:
     """Turn the measures into log-odds, through one layer of rectified sums."""
     hidden = state.hidden
     for unit in range(HIDDEN):
         hidden[unit] = judge.first[MEASURES, unit]
-    for number in range(count):
-        value = measures[number]
+    for at in range(0, count, 6):  # several at a time, so that the sums go to memory less often
         for unit in range(HIDDEN):
-            hidden[unit] += value * judge.first[number, unit]
+            total = hidden[unit]
+            for number in range(6):
+                total += measures[np.uintp(at + number)] * judge.first[np.uintp(at + number), unit]
+            hidden[unit] = total
     odds = judge.second[HIDDEN]
     for unit in range(HIDDEN):
         odds += max(hidden[unit], 0.0) * judge.second[unit]
@@ -234,7 +240,7 @@ def note(
         state.log_count += 1
 
 
-@kernel
+@tight
 def learn_shape(state: Record, templates: Rows, hump: Record) -> None:
     """Average a beat into the template that it resembles, or let it replace the least used."""
     best, likeness, _, usual = _match(state, templates, hump, EARLY_POINTS, 0.0)

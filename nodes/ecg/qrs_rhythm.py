@@ -2,12 +2,12 @@
 
 from math import exp, inf, isnan, log, sqrt
 
-from ...stream.kernels import Record, inline, kernel
+from ...stream.kernels import Record, inline, tight
 
 _T_WAVE_S = 0.36  # Pan and Tompkins, at 60 a minute
 
 
-@kernel
+@tight
 def rhythm_odds(state: Record, rr_s: float) -> float:
     """Return the log-odds of an interval: a peak where it is expected, as high as that has held."""
     if isnan(rr_s):

@@ -2,7 +2,7 @@
 
 import json
 from functools import cache
-from math import inf, nan
+from math import ceil, inf, nan
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,12 @@ import numpy as np
 
 from ...stream.ports import Floats, Rows
 
-WORKING_HZ = 180.0
-"""Faster signals are averaged down to between this rate and twice it."""
+_WORKING_HZ, _FASTEST_HZ = 180.0, 260.0
+"""A faster signal is averaged down to the first of these rates, or just above, or else below."""
 
-RING = 4096  # over 11 s at any working rate
+RING = 1024  # nearly 4 s at the fastest
 MASK = RING - 1
-MOST_TAPS = 15
+TAPS = 9
 MOST_HUMPS = 48
 TEMPLATES = 6
 
@@ -23,7 +23,7 @@ POINT_S = 0.008
 POINTS, EARLY_POINTS, POINTS_BEFORE = 32, 16, 10
 """A shape is the slope from 80 ms before the R peak to 168 ms after; early on, to 40 ms after."""
 
-EARLY_MEASURES, MEASURES, TRIGGER_MEASURES, HIDDEN = 24, 30, 16, 24
+EARLY_MEASURES, MEASURES, TRIGGER_MEASURES, HIDDEN = 24, 30, 18, 24
 
 WEIGHTS = Path(__file__).with_name("qrs_weights.json")
 
@@ -67,7 +67,7 @@ _JUDGE = np.dtype([("first", "f8", (MEASURES + 1, HIDDEN)), ("second", "f8", (HI
 
 def new_detector(rate_hz: float, refractory_s: float, weights: dict[str, Any]) -> Rows:
     """Return the state of a detector that has seen nothing."""
-    step = max(int(rate_hz / WORKING_HZ + 1e-6), 1)
+    step = max(int(rate_hz / _WORKING_HZ + 1e-6), ceil(rate_hz / _FASTEST_HZ))
     working_hz = rate_hz / step
     taps = smoothing_taps(working_hz)
     scalars: dict[str, float | int] = {
@@ -77,18 +77,19 @@ def new_detector(rate_hz: float, refractory_s: float, weights: dict[str, Any]) -
         "refractory_s": float(refractory_s),
         **{name: max(round(span_s * working_hz), 1) for name, span_s in _SPANS_S.items()},
         **{name: float(value) for name, value in weights["rules"].items()},
-        **dict.fromkeys(("n", "summed", "in_gap", "flat", "top_at", "pending", "due"), 0),
+        **dict.fromkeys(("n", "summed", "in_gap", "moved_at", "top_at", "pending", "due"), 0),
         **dict.fromkeys(("learning", "beat_at", "rival_at", "usual", "unlearnt", "broken"), 0),
         **dict.fromkeys(("beat_count", "trigger_count", "log_count", "fired_at", "began_at"), 0),
-        **dict.fromkeys(("sum", "previous", "drift", "envelope", "top", "mean"), 0.0),
+        **dict.fromkeys(("sum", "drift", "envelope", "top", "mean"), 0.0),
         **dict.fromkeys(("level", "rival", "sharpness", "swing", "likeness"), 0.0),
         **dict.fromkeys(("follower", "leader", "after", "beat_peak"), 0.0),
         **dict.fromkeys(("rr_s", "last_rr_s", "older_rr_s", "spread", "regular"), 0.0),
         **{"quantum": inf, "gate": inf, "last_s": nan, "now_s": -inf},
     }
     fields: list[Any] = [(name, "i8" if type(v) is int else "f8") for name, v in scalars.items()]
-    fields += [(name, "f8", (RING,)) for name in ("smooth", "slope", "envelopes", "times")]
-    fields += [("raw", "f8", (2 * MOST_TAPS + 2,)), ("taps", "f8", (MOST_TAPS,))]
+    # A little longer than they need be, so that the rings do not share lines of the cache.
+    fields += [(name, "f8", (RING + 24,)) for name in ("smooth", "slope", "envelopes", "times")]
+    fields += [("raw", "f8", (TAPS - 1,)), ("taps", "f8", (TAPS,))]
     fields += [("shapes", "f8", (2, POINTS)), ("hidden", "f8", (HIDDEN,))]
     states = np.zeros(1, np.dtype(fields, align=True))
     for name, value in (scalars | {"in_gap": 1, "learning": 1}).items():

@@ -2,7 +2,7 @@
 
 from math import log, nan
 
-from ...stream.kernels import Record, kernel
+from ...stream.kernels import Record, tight
 from ...stream.ports import Floats, Rows
 from .qrs_measures import ESTABLISHED, compare, cut_shape, log_ratio, note, rival_at, weigh
 from .qrs_rhythm import rhythm_odds
@@ -13,7 +13,7 @@ _POINTS = POINTS_BEFORE + 1
 _LEAST_LIKENESS = 0.7  # of recent beats to their templates: below it the signal is poor
 
 
-@kernel
+@tight
 def fires(state: Record, templates: Rows, judges: Rows, spare: Record, log_: Floats) -> bool:
     """Judge the last 80 ms, against each template up to its R peak and to a little after it."""
     now, second = state.n, state.second
@@ -43,6 +43,8 @@ def fires(state: Record, templates: Rows, judges: Rows, spare: Record, log_: Flo
     measures[13] = rhythm_odds(state, since_s)
     measures[14] = -log(1.01 - state.likeness)
     measures[15] = 2 * state.leader
+    measures[16] = 2 * state.follower
+    measures[17] = 4 * state.envelopes[(now - state.slope_lag) & MASK] / envelope
     if len(log_):  # while the judge is being fitted, it sees every sample and never fires
         note(state, log_, state.now_s, 3, nan, measures)
     elif weigh(state, judges[2], measures, TRIGGER_MEASURES) > state.trigger_odds:
