@@ -4,20 +4,50 @@ import json
 import os
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from latido.app.monitor import Monitor
+from latido.devices.lsl.config import keep_local
+from latido.stream import Arrays, Collect, Graph
+from latido.stream.mailbox import Mailbox
+from latido.stream.ports import MARKERS
+
+keep_local()  # here and in every child process, before any benchmark can touch LSL
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("LATIDO_DATA", ROOT.parent / "shared" / "data"))
 RESULTS = Path("benchmark-results")
 
 
-def keep_lsl_local() -> None:
-    """Load the loopback settings, here and in every child process."""
-    from latido.devices.lsl.config import keep_local
+def analyse(channels, only, phases=(), tables=None, chunk=None):
+    """Run the standard graph on blocks by role, and return its summary and its streams."""
+    graph = Graph()
+    feed = graph.add(Arrays(*channels.values()))
+    edges = {role: feed[block.port.name] for role, block in channels.items()}
+    markers = [(start_s, f"phase start {name}") for name, start_s, _ in phases]
+    markers += [(end_s, f"phase end {name}") for name, _, end_s in phases]
+    edges["incoming_markers"] = graph.add(Mailbox(MARKERS, sorted(markers)))
+    sinks = {name: Collect() for name in only}
+    for name, edge in Monitor(graph, edges, tables, only).streams.items():
+        graph.add(sinks[name], edge)
+    graph.run(chunk=chunk)
+    return graph.summary(), {name: sink.result for name, sink in sinks.items()}
 
-    keep_local()
+
+@contextmanager
+def figure(path: Path, x_label: str, y_label: str) -> Iterator[Any]:
+    """Yield axes to draw on, and save them with a legend."""
+    from matplotlib.figure import Figure
+
+    drawing = Figure((8, 4.5), layout="constrained")
+    axes = drawing.subplots()
+    yield axes
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.legend()
+    drawing.savefig(path, dpi=120)
 
 
 def best_of(repeats: int, **contenders: Callable[[], object]) -> dict[str, float]:

@@ -5,36 +5,19 @@ from pathlib import Path
 
 import numpy as np
 import wfdb
-from harness import DATA, keep_lsl_local, main
+from harness import DATA, analyse, main
 from scoring import BEAT_SYMBOLS, load_ecg, records
 
-from latido.app.monitor import Monitor
 from latido.nodes.ecg.label_ports import LABELS
 from latido.nodes.pressure.ports import PRESSURE
-from latido.stream import Arrays, Collect, Graph, events, signal
-from latido.stream.mailbox import Mailbox
-from latido.stream.ports import MARKERS, RR
+from latido.stream import events, signal
+from latido.stream.ports import RR
 
 NORMAL = tuple("NLR")
 SINUS_RHYTHMS = ("(N", "(SBR")
 LEAST_SINUS = 0.9  # of the time in a sinus rhythm, and of the beats normal
 SETTLING_S = 20.0  # left out after each change of posture
 METHODS = ("sequence_ms_mmhg", "gain_ms_mmhg", "alpha_ms_mmhg")
-
-
-def analyse(channels, only, phases=(), tables=None, chunk=None):
-    """Run the standard graph on blocks by role, and return its summary and its streams."""
-    graph = Graph()
-    feed = graph.add(Arrays(*channels.values()))
-    edges = {role: feed[block.port.name] for role, block in channels.items()}
-    markers = [(start_s, f"phase start {name}") for name, start_s, _ in phases]
-    markers += [(end_s, f"phase end {name}") for name, _, end_s in phases]
-    edges["incoming_markers"] = graph.add(Mailbox(MARKERS, sorted(markers)))
-    sinks = {name: Collect() for name in only}
-    for name, edge in Monitor(graph, edges, tables, only).streams.items():
-        graph.add(sinks[name], edge)
-    graph.run(chunk=chunk)
-    return graph.summary(), {name: sink.result for name, sink in sinks.items()}
 
 
 def as_rr(beats_s):
@@ -187,5 +170,4 @@ def run(out_dir: Path) -> dict:
 
 
 if __name__ == "__main__":
-    keep_lsl_local()
     main(run)

@@ -17,16 +17,23 @@ from scoring import Reference, load_ecg, load_reference, pooled, records, score
 from spoiling import no_heart, spoil, virtual
 
 from latido.nodes.ecg.qrs import QrsDetector
-from latido.nodes.ecg.qrs_state import EARLY_MEASURES, HIDDEN, MEASURES, TRIGGER_MEASURES, WEIGHTS, shipped_weights
+from latido.nodes.ecg.qrs_state import (
+    EARLY_MEASURES,
+    HIDDEN,
+    MEASURES,
+    TRIGGER_MEASURES,
+    WEIGHTS,
+    shipped_weights,
+)
 from latido.stream import signal
 
 PIECE_S, PIECES_PER_LEAD, ROUNDS = 100.0, (24, 10), 3
 NEAR_S = 0.1
 MISS_COST, LATE_COST = 1.5, 0.01  # beside a false beat
 RULE_STEPS = {
-    **{"bias": 0.4, "last_call": 0.5, "least_odds": 0.7, "first_margin": 1.0, "second_margin": 1.0},
-    **{"patience": 0.25, "wariness": 4.0, "rhythm_weight": 0.15, "contrast": 0.15, "too_soon": 3.0},
-    **{"reach": 0.15, "rhythm_memory": 0.04, "rate_memory": 0.1, "least_spread": 0.01},
+    "bias": 0.4, "last_call": 0.5, "least_odds": 0.7, "first_margin": 1.0, "second_margin": 1.0,
+    "patience": 0.25, "wariness": 4.0, "rhythm_weight": 0.15, "contrast": 0.15, "too_soon": 3.0,
+    "reach": 0.15, "rhythm_memory": 0.04, "rate_memory": 0.1, "least_spread": 0.01,
 }
 SIGNED = ("bias", "last_call", "least_odds")
 
@@ -185,7 +192,7 @@ def tune(weights, items, passes=2):
     for name, step in [*RULE_STEPS.items()] * passes:
         for sign in (1, -1):
             rules = weights["rules"]
-            while 0 < (value := round(weights["rules"][name] + sign * step, 3)) or name in SIGNED:
+            while (value := round(weights["rules"][name] + sign * step, 3)) > 0 or name in SIGNED:
                 trial = weights | {"rules": weights["rules"] | {name: value}}
                 if not (found := cost(trial, items)) < 0.997 * least:
                     break

@@ -1,6 +1,9 @@
 """Beats, and the trigger."""
 
 from ...nodes.ecg.qrs import QrsDetector
+from ...nodes.ecg.textbook import LagunaDetector, PanTompkinsDetector
 from .step import Step
 
-STEPS = (Step("qrs", QrsDetector, {"ecg": "ecg"}, makes=("beats", "trigger")),)
+DETECTORS = {"default": QrsDetector, "pan-tompkins": PanTompkinsDetector, "laguna": LagunaDetector}
+
+STEPS = (Step("qrs", DETECTORS, {"ecg": "ecg"}, makes=("beats", "trigger")),)
