@@ -12,13 +12,13 @@ _LABELS = {
     "ecg": rf"(?<![a-z])(ecg|ekg)|electrocardio|^(lead )?{_LEAD}$",
     "bp": r"\b(abp|art|bp|aobp|rebap|fiap|cnap|nibp)\d?\b|blood ?pres|arterial|fin(apres|ometer)"
     r"|finger pres",
-    "flow": r"flow|pneumotach",
+    "flow": r"flow|pneumotach|\b(débit|flujo)\b",
     "volume": r"\b(vol|volume|tidal|spiro\w*)\b",
     "resp": r"resp|\b(rsp|rip|pzt|thor\w*|chest|abd\w*|belt|ribcage)\d?\b|\b(rsp|pzt)|breath",
 }
 _DERIVED = r"\b(rate|hr|bpm|sys\w*|dia\w*|mean|trig\w*|marker|quality|peaks?|event\w*)\b"
 _NOT_BREATHING = r"\b(blood|cerebral|cbf\w*|doppler|stroke|pulse|ppg|bvp)\b"
-_OTHER_PRESSURE = r"\b(cvp|pap|pa|icp|lap|rap|lvp|rvp|p?cwp|paw|airway|cuff|venous|pulmonary)\d?\b"
+_OTHER_PRESSURE = r"\b(cvp|pap|pa|icp|lap|rap|lvp|rvp|p?cwp|paw|airway|p?o?eso\w*|p?gas\w*|pes|pdi|cuff|venous|pulmonary)\d?\b"
 _UNNAMED = r"((ch|chan|channel|col|column|sig|signal|value|data|x|y)? ?\d*)"
 
 
@@ -63,6 +63,7 @@ def _is_pressure(port: Port) -> bool:
     return (
         isinstance(port, SignalPort)
         and factor_to_standard("bp", port.unit) is not None
+        and "h2o" not in port.unit.casefold()  # airway and oesophageal pressures
         and not re.search(f"{_OTHER_PRESSURE}|{_DERIVED}", _words(port.name))
     )
 

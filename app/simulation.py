@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import fields
+from itertools import pairwise
 from typing import Any, get_type_hints
 
 import numpy as np
@@ -75,5 +76,4 @@ def perform(subject: Subject, protocol: Protocol) -> tuple[dict[str, tuple[float
     follow(subject, pattern)
     follow(subject, steps)
     starts_s = steps["time_s"].tolist()
-    spans = zip(starts_s[:-1], starts_s[1:], strict=True)
-    return dict(zip(steps["phase"][:-1], spans, strict=True)), markers
+    return dict(zip(steps["phase"][:-1], pairwise(starts_s), strict=True)), markers

@@ -53,7 +53,9 @@ def timing_error_ms(rate_hz, noise_mv):
 
 
 def _spread(values_ms):
-    return dict(zip(("p50_ms", "p95_ms", "p99_ms"), np.percentile(values_ms, (50, 95, 99)), strict=True))
+    return dict(
+        zip(("p50_ms", "p95_ms", "p99_ms"), np.percentile(values_ms, (50, 95, 99)), strict=True)
+    )
 
 
 def run(out_dir: Path) -> dict:
@@ -80,7 +82,9 @@ def run(out_dir: Path) -> dict:
             name: {record: found.f1_pct for record, found in scores(detect, noisy).items()}
             for name, detect in detectors.items()
         },
-        "mitdb": {name: pooled(scores(d, first).values()).as_dict() for name, d in detectors.items()},
+        "mitdb": {
+            name: pooled(scores(d, first).values()).as_dict() for name, d in detectors.items()
+        },
     }
 
 

@@ -11,7 +11,9 @@ RATES_HZ = (100, 125, 130, 180, 200, 250, 256, 300)
 def band_noise(rng, count, rate_hz, low_hz, high_hz):
     """Return noise of unit spread in a band."""
     band = [low_hz, min(high_hz, 0.45 * rate_hz)]
-    noise = dsp.sosfilt(dsp.butter(2, band, "band", fs=rate_hz, output="sos"), rng.normal(size=count))
+    noise = dsp.sosfilt(
+        dsp.butter(2, band, "band", fs=rate_hz, output="sos"), rng.normal(size=count)
+    )
     return noise / noise.std()
 
 
@@ -72,7 +74,11 @@ def no_heart(rng, duration_s):
     """Return noise alone."""
     rate_hz = int(rng.choice(RATES_HZ))
     low_hz, high_hz = np.exp(rng.uniform(-2, 2)), np.exp(rng.uniform(2.2, 5))
-    return band_noise(rng, int(duration_s * rate_hz), rate_hz, low_hz, high_hz), rate_hz, np.empty(0)
+    return (
+        band_noise(rng, int(duration_s * rate_hz), rate_hz, low_hz, high_hz),
+        rate_hz,
+        np.empty(0),
+    )
 
 
 def _t_waves(rng, times_s, beats_s):

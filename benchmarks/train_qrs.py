@@ -31,9 +31,20 @@ PIECE_S, PIECES_PER_LEAD, ROUNDS = 100.0, (24, 10), 3
 NEAR_S = 0.1
 MISS_COST, LATE_COST = 1.5, 0.01  # beside a false beat
 RULE_STEPS = {
-    "bias": 0.4, "last_call": 0.5, "least_odds": 0.7, "first_margin": 1.0, "second_margin": 1.0,
-    "patience": 0.25, "wariness": 4.0, "rhythm_weight": 0.15, "contrast": 0.15, "too_soon": 3.0,
-    "reach": 0.15, "rhythm_memory": 0.04, "rate_memory": 0.1, "least_spread": 0.01,
+    "bias": 0.4,
+    "last_call": 0.5,
+    "least_odds": 0.7,
+    "first_margin": 1.0,
+    "second_margin": 1.0,
+    "patience": 0.25,
+    "wariness": 4.0,
+    "rhythm_weight": 0.15,
+    "contrast": 0.15,
+    "too_soon": 3.0,
+    "reach": 0.15,
+    "rhythm_memory": 0.04,
+    "rate_memory": 0.1,
+    "least_spread": 0.01,
 }
 SIGNED = ("bias", "last_call", "least_odds")
 

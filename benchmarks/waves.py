@@ -61,7 +61,9 @@ def wave_scores(paths):
             for name, marks in (("latido", ours), ("ecgpuwave", boundaries(record, "pu0"))):
                 found_s = np.sort(marks[point][np.isfinite(marks[point])])
                 wanted, found = match(wanted_s, found_s, WINDOW_S)
-                errors_ms.setdefault((name, point), []).extend(1000 * (found_s[found] - wanted_s[wanted]))
+                errors_ms.setdefault((name, point), []).extend(
+                    1000 * (found_s[found] - wanted_s[wanted])
+                )
     return {
         f"{name} {point[:-2]}": {
             "mean_absolute_ms": np.abs(errors).mean(),

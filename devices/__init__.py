@@ -1,1 +1,42 @@
-"""Everything that touches the outside: LSL, serial lines, MQTT, files, the virtual subject."""
+"""Everything that touches the outside. A device is loaded when it is first asked for."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .address import open_device
+    from .files.recordings import open_recording
+    from .files.results import read_results
+    from .lsl.config import keep_local
+    from .lsl.inlet import LslInlet
+    from .lsl.outlet import LslOutlet
+    from .subject.closed_loop import ClosedLoopSubject
+    from .subject.virtual import VirtualSubject
+
+__all__ = [
+    "ClosedLoopSubject",
+    "LslInlet",
+    "LslOutlet",
+    "VirtualSubject",
+    "keep_local",
+    "open_device",
+    "open_recording",
+    "read_results",
+]
+
+_MODULES = {
+    "ClosedLoopSubject": "subject.closed_loop",
+    "LslInlet": "lsl.inlet",
+    "LslOutlet": "lsl.outlet",
+    "VirtualSubject": "subject.virtual",
+    "keep_local": "lsl.config",
+    "open_device": "address",
+    "open_recording": "files.recordings",
+    "read_results": "files.results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)

@@ -86,6 +86,11 @@ class Address:
         return MqttSource(self, wait_s=wait_s, rr=rr)
 
 
+def open_device(address: str, *, wait_s: float = 30.0, rr: bool = False) -> Source:
+    """Return the live source at an address, for a graph to open. `rr` is for RR intervals."""
+    return parse_address(address).source(wait_s, rr)
+
+
 def parse_address(text: str) -> Address:
     """Read an address. No message repeats the text, which may hold a password."""
     scheme, colon, rest = text.strip().partition(":")

@@ -2,10 +2,13 @@
 
 import atexit
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -58,3 +61,72 @@ def latido(*arguments, check=True, **options):
     if check:
         assert done.returncode == 0, done.stdout + done.stderr
     return done
+
+
+def wait_until(condition, what="", timeout_s=60.0):
+    """Return a function's first true result. The limit is generous: this measures no speed."""
+    deadline_s = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline_s, f"Gave up waiting for {what or condition}."
+        time.sleep(0.02)
+    return result
+
+
+class Running:
+    """The command line in the background, with its output so far. Killed on leaving a `with`."""
+
+    def __init__(self, *arguments, **options):
+        self.process = subprocess.Popen(
+            [*LATIDO, *map(str, arguments)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            **options,
+        )
+        self.output = ""
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self):
+        for line in self.process.stdout:
+            self.output += line
+
+    def wait_for(self, pattern, timeout_s=200.0):
+        def found():
+            ended = not self._reader.is_alive()
+            match = re.search(pattern, self.output)
+            assert match or not ended, self.output
+            return match
+
+        return wait_until(found, pattern, timeout_s)
+
+    def type(self, line):
+        self.process.stdin.write(line + "\n")
+        self.process.stdin.flush()
+
+    def finish(self):
+        """Wait for a clean end, and return the output."""
+        self.process.wait(200)
+        self._reader.join()
+        assert self.process.returncode == 0, self.output
+        assert "Traceback" not in self.output, self.output
+        return self.output
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
+        self._reader.join(5)
+        self.process.stdin.close()
+
+
+def same_results(one, other):
+    """Assert that two folders hold the same result files, byte for byte."""
+    names = [sorted(p.name for p in folder.glob("*.csv")) for folder in (one, other)]
+    assert names[0] == names[1]
+    assert names[0]
+    for name in (*names[0], "summary.json"):
+        assert (one / name).read_bytes() == (other / name).read_bytes(), name

@@ -8,17 +8,9 @@ from ...nodes.breathing.pattern import ProtocolRunner
 from ...nodes.breathing.ports import ADHERENCE
 from ...nodes.breathing.vagal import VagalIndicator
 from ...nodes.breathing.volume import FlowIntegrator, VolumeChannel
-from ...nodes.phases.statistics import ColumnStatistics
-from .step import Step
+from .step import Step, statistics
 
 _RESPIRATION = ("volume", "flow_integral", "resp")
-
-
-def _statistics(stream: str, *columns: str) -> Step:
-    inputs = {"stream": stream, "phases": "phases"}
-    fixed = {"section": stream, "columns": columns, "by": None, "window_s": 0.0}
-    return Step(f"{stream}-summary", ColumnStatistics, inputs, fixed=fixed)
-
 
 STEPS: tuple[Step, ...] = (
     Step(
@@ -73,6 +65,6 @@ STEPS: tuple[Step, ...] = (
         borrowed={name: ("timefreq", name) for name in ("mode", "time_samples", "lag_samples")}
         | {"max_corrected_pct": ("intervals", "max_corrected_pct")},
     ),
-    _statistics("breaths", "rate_hz", "tidal_l", "etco2", "low_co2"),
-    _statistics("adherence", *(column.name for column in ADHERENCE.columns[2:])),
+    statistics("breaths", "rate_hz", "tidal_l", "etco2", "low_co2"),
+    statistics("adherence", *(column.name for column in ADHERENCE.columns[2:])),
 )

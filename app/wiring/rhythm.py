@@ -2,7 +2,6 @@
 
 from dataclasses import fields
 
-from ...nodes.phases.statistics import ColumnStatistics
 from ...nodes.pressure.picker import PressurePicker
 from ...nodes.rhythm.baroreflex import Baroreflex, BaroreflexSettings, BaroreflexSummary
 from ...nodes.rhythm.frequency_domain import SpectralSettings
@@ -11,7 +10,7 @@ from ...nodes.rhythm.hrv_summary import HrvSummary
 from ...nodes.rhythm.rr_beats import RrBeats
 from ...nodes.rhythm.timing_labels import TimingLabeller
 from ...nodes.rhythm.turbulence import Turbulence, TurbulenceSummary
-from .step import Step
+from .step import Step, statistics
 
 _LIMIT = {"max_corrected_pct": ("intervals", "max_corrected_pct")}
 _PAIRED = {"intervals": "intervals", "pressure": "pressure"}
@@ -28,17 +27,7 @@ STEPS: tuple[Step, ...] = (
     Step("hrv", Hrv, {"intervals": "intervals"}, makes=("hrv",), borrowed=_LIMIT),
     Step("baroreflex", Baroreflex, _PAIRED, makes=("baroreflex",), borrowed=_LIMIT),
     Step("turbulence", Turbulence, {"labels": "labels"}, ("turbulence",), ("tachograms",)),
-    Step(
-        "pressure_summary",
-        ColumnStatistics,
-        {"stream": "pressure", "phases": "phases"},
-        fixed={
-            "section": "pressure",
-            "columns": ("sbp_mmhg", "dbp_mmhg", "map_mmhg"),
-            "by": None,
-            "window_s": 0.0,
-        },
-    ),
+    statistics("pressure", "sbp_mmhg", "dbp_mmhg", "map_mmhg"),
     Step(
         "hrv_summary",
         HrvSummary,

@@ -6,10 +6,11 @@ from ...nodes.rhythm.intervals import IntervalCorrector
 from ...nodes.spectral.coherence import Coherence
 from ...nodes.spectral.series import RegularSeries
 from ...nodes.spectral.timefreq import WignerVille
-from .step import Step
+from .step import Step, statistics
 
 _LIMIT = {"max_corrected_pct": ("intervals", "max_corrected_pct")}
 _RESPIRATION = ("resp", "volume", "flow_integral")  # `lung_volume` would bring its resets along
+_POWERS = ("lf_ms2", "hf_ms2", "rsa_ms2")
 
 STEPS: tuple[Step, ...] = (
     Step("intervals", IntervalCorrector, {"beats": ("labels", "beats")}, private=("intervals",)),
@@ -54,15 +55,5 @@ STEPS: tuple[Step, ...] = (
         },
         borrowed={"window_s": ("coherence", "window_s")},
     ),
-    Step(
-        "timefreq_summary",
-        ColumnStatistics,
-        {"stream": "timefreq_full", "phases": "phases"},
-        fixed={
-            "section": "timefreq",
-            "columns": ("lf_ms2", "hf_ms2", "rsa_ms2", "rr_hz", "resp_hz", "mean_rr_ms"),
-            "by": None,
-            "window_s": 0.0,
-        },
-    ),
+    statistics("timefreq_full", *_POWERS, "rr_hz", "resp_hz", "mean_rr_ms", section="timefreq"),
 )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...nodes.phases.statistics import ColumnStatistics
 from ...stream import Node
 
 
@@ -46,3 +47,11 @@ class Step:
 
     borrowed: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     """Settings that must equal another node's: the section and the setting to take."""
+
+
+def statistics(stream: str, *columns: str, section: str = "") -> Step:
+    """Return the step that sums up some columns of a stream for each phase."""
+    section = section or stream
+    fixed = {"section": section, "columns": columns, "by": None, "window_s": 0.0}
+    inputs = {"stream": stream, "phases": "phases"}
+    return Step(f"{section}_summary", ColumnStatistics, inputs, fixed=fixed)

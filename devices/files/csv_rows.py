@@ -46,8 +46,9 @@ class CsvRows:
         labels = (label for column in port.columns for label in column.labels)
         self.header = b",".join(map(text_cell, labels)) + b"\n"
         self._groups: list[list[Column]] = []
-        for is_text, columns in groupby(port.columns, _is_text):
-            self._groups += [[column] for column in columns] if is_text else [list(columns)]
+        for is_text, group in groupby(port.columns, _is_text):
+            columns = list(group)
+            self._groups += [[column] for column in columns] if is_text else [columns]
         self._precisions = [
             np.array([_precision(c, port) for c in group for _ in c.labels], np.int64)
             for group in self._groups

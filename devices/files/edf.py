@@ -73,7 +73,9 @@ def read_edf(recording: Recording) -> None:
         raise LatidoError(f"{path}: its EDF header is damaged ({error}).") from None
     records = _Records(file, 256 * (count + 1), size, sample_bytes)
     if records.count < stated:
-        recording.notes.append(f"The file is cut short: it holds {records.count} of {stated} records.")
+        recording.notes.append(
+            f"The file is cut short: it holds {records.count} of {stated} records."
+        )
     records.count = min(records.count, stated) if stated > 0 else records.count
     texts = [signal for signal in signals if signal.label.endswith("DF Annotations")]
     onsets_s = _read_annotations(recording, records, texts)

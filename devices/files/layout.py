@@ -114,7 +114,9 @@ def _separator(lines: list[str], path: Path) -> str:
 
     def values_per_line(separator: str) -> float:
         cells = [cell for line in tail for cell in next(_split([line], separator), [])]
-        return sum(map(_is_value, cells)) - sum(not _is_value(c) and not is_missing(c) for c in cells)
+        return sum(map(_is_value, cells)) - sum(
+            not _is_value(c) and not is_missing(c) for c in cells
+        )
 
     for separator in _SEPARATORS[:3]:
         if 2 * sum(len(next(_split([line], separator))) > 1 for line in tail) > len(tail):
@@ -155,7 +157,9 @@ def _header(above: list[list[str]], numeric: list[bool]) -> tuple[list[str], lis
         needed = max(needed - 1, 1)
     units: list[str] = []
     last = [cell.strip("()[]") for cell in above[-1]] if len(above) > 1 else []
-    if any(last) and 2 * sum(bool(re.fullmatch(_UNIT, c, re.I)) for c in last) > sum(map(bool, last)):
+    if any(last) and 2 * sum(bool(re.fullmatch(_UNIT, c, re.I)) for c in last) > sum(
+        map(bool, last)
+    ):
         units, above = last, above[:-1]
     titles = next((row for row in reversed(above[-3:]) if sum(map(bool, row)) >= needed), [])
     if len(titles) > width and " ".join(titles[width:]).strip() and width == 1:

@@ -38,7 +38,9 @@ def read_opensignals(recording: Recording, head: list[str], lines: Iterator[str]
             first += len(device["column"])
         bitalino = "bitalino" in devices[0]["device"]
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
-        raise LatidoError(f"{recording.path}: its OpenSignals header is damaged ({error}).") from None
+        raise LatidoError(
+            f"{recording.path}: its OpenSignals header is damaged ({error})."
+        ) from None
     width = check_channels(len(titles), recording.path)
     layout = Layout(" ", 2, titles, titles, [""] * width, [True] * width)
     table = Table(recording.path, layout, None, lenient=False)

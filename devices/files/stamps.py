@@ -34,7 +34,11 @@ def typical_step(stamps: Floats) -> tuple[float, float]:
     if not len(steps):
         return 0.0, 0.0
     middle = float(np.median(steps))
-    if middle > 0 and np.mean(steps < 0.6 * middle) < 0.002 and np.mean(steps > 1.6 * middle) < 0.05:
+    if (
+        middle > 0
+        and np.mean(steps < 0.6 * middle) < 0.002
+        and np.mean(steps > 1.6 * middle) < 0.05
+    ):
         return middle, 1.6 * middle
     lag = max(min(len(stamps) // 3, 4000), 1)
     period = max(float(np.median(stamps[lag:] - stamps[:-lag])) / lag, 0.0)

@@ -106,7 +106,9 @@ class _Columns:
         columns = [at for at, count in enumerate(table.filled) if count and at != self._time_at]
         columns = [at for at in columns if not self._is_counter(at)]
         intervals = [at for at in columns if self._is_intervals(at, rr, rate_hz)]
-        signals = [at for at in columns if at not in intervals and 2 * table.filled[at] > self._count]
+        signals = [
+            at for at in columns if at not in intervals and 2 * table.filled[at] > self._count
+        ]
         if intervals and not rate_hz and self._beats_unit_s(intervals[0]):
             signals = []  # a row is a beat
         if rr and not intervals:

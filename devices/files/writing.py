@@ -123,7 +123,10 @@ def _on_one_grid(source: Source, ports: list[SignalPort]) -> Iterator[tuple[Floa
         for block in blocks or ():
             if isinstance(block, Samples):
                 times, values = held[block.port.name]
-                held[block.port.name] = np.append(times, block.times), np.append(values, block.values)
+                held[block.port.name] = (
+                    np.append(times, block.times),
+                    np.append(values, block.values),
+                )
         ends_s = [times[-1] for times, _ in held.values() if len(times)]
         if not ends_s:
             continue

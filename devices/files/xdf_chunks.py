@@ -35,7 +35,9 @@ def chunks_of(file: BinaryIO, notes: list[str]) -> Iterator[tuple[int, bytes]]:
             continue
         damaged, at = at, _next_boundary(file, at + 1) or size
         if at == size:
-            notes.append(f"The file is cut at byte {damaged}. It is read up to its last whole chunk.")
+            notes.append(
+                f"The file is cut at byte {damaged}. It is read up to its last whole chunk."
+            )
         elif len(notes) < 10:
             notes.append(f"The file is damaged from byte {damaged} to {at}. That part is a gap.")
         file.seek(at)

@@ -70,7 +70,9 @@ class OwnStream:
             recording.add(self)
         elif header.kind != "Late":
             times, rr_ms = (self._spool.column(at, 0, len(self._spool)) for at in (0, 1))
-            recording.add(EventTrack(events(EventPort(header.name, RR.columns), times, rr_ms=rr_ms)))
+            recording.add(
+                EventTrack(events(EventPort(header.name, RR.columns), times, rr_ms=rr_ms))
+            )
 
     def between(self, start_s: float, stop_s: float) -> Samples:
         """Return the samples from one time up to another."""
@@ -92,7 +94,9 @@ class OwnStream:
         return first + int(self._spool.column(0, first, last).searchsorted(time_s))
 
 
-def _filled(times: Floats, values: Floats, holes: np.ndarray, rate_hz: float) -> tuple[Floats, Floats]:
+def _filled(
+    times: Floats, values: Floats, holes: np.ndarray, rate_hz: float
+) -> tuple[Floats, Floats]:
     step_s = 1 / rate_hz
     fills = [np.arange(times[at - 1] + step_s, times[at] - step_s / 2, step_s) for at in holes]
     places = np.repeat(holes, [len(fill) for fill in fills])

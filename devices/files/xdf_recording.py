@@ -24,7 +24,9 @@ def read_xdf(recording: Recording) -> None:
     """Add the numeric streams as channels, and the others as texts."""
     with recording.path.open("rb") as file:
         if file.read(len(MAGIC)) != MAGIC:
-            raise LatidoError(f'{recording.path} is not an XDF file: it does not begin with "XDF:".')
+            raise LatidoError(
+                f'{recording.path} is not an XDF file: it does not begin with "XDF:".'
+            )
         chunks = chunks_of(file, recording.notes)
         own = _read_file_header(recording, chunks)
         streams, unended = _read_streams(recording, chunks, own)

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass
 from time import monotonic, sleep
-from typing import Any
+from typing import Any, ClassVar
 from weakref import WeakSet
 
 import pylsl
@@ -27,7 +27,7 @@ _POLL_S = 0.02
 class Lookout:
     """Listens for streams for as long as someone holds it. Each costs a port, so it is shared."""
 
-    _alive: "WeakSet[Lookout]" = WeakSet()
+    _alive: ClassVar["WeakSet[Lookout]"] = WeakSet()
 
     def __init__(self) -> None:
         self._resolver = pylsl.ContinuousResolver(forget_after=_FORGET_S)

@@ -5,7 +5,7 @@ beat is decided at its first look, a doubtful one at its second, and a faint one
 next beat, or the lack of one, shows that it fits the rhythm. That is the search-back.
 """
 
-from math import exp, inf, isnan, log, nan, sqrt
+from math import exp, inf, isnan, nan
 
 from ...stream.kernels import Record, inline, tight
 from ...stream.ports import Floats, Rows
@@ -43,7 +43,9 @@ def add_hump(state: Record, humps: Rows) -> None:
     hump = humps[state.pending]
     hump.at, hump.peak, hump.looks = at, peak, 0
     locate(state, hump)
-    state.pending += hump.swing > _LEAST_QUANTA * state.quantum and at >= state.began_at + state.curve
+    state.pending += (
+        hump.swing > _LEAST_QUANTA * state.quantum and at >= state.began_at + state.curve
+    )
     state.due = 0
 
 
@@ -185,7 +187,9 @@ def _find_paths(state: Record, humps: Rows) -> None:
             best = rhythm_odds(state, hump.time_s - state.last_s)
             for before in range(number):
                 if humps[before].looks:
-                    total = humps[before].total + rhythm_odds(state, hump.time_s - humps[before].time_s)
+                    total = humps[before].total + rhythm_odds(
+                        state, hump.time_s - humps[before].time_s
+                    )
                     if total > best:
                         best, hump.parent = total, before
             hump.total = best + hump.evidence
@@ -206,7 +210,9 @@ def _unfinished(state: Record, last_s: float) -> float:
 
 
 @tight
-def _publish(state: Record, humps: Rows, templates: Rows, beats: Rows, which: int, late: bool) -> None:
+def _publish(
+    state: Record, humps: Rows, templates: Rows, beats: Rows, which: int, late: bool
+) -> None:
     """Publish the oldest hump as a beat, and learn from it."""
     hump = humps[which]
     rr_s = nan if state.broken else hump.time_s - state.last_s

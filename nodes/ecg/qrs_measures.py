@@ -41,7 +41,9 @@ def log_ratio(value: float, reference: float) -> float:
 @inline
 def rival_at(state: Record, at: int) -> float:
     """Return the height of recent humps that were no beats: P and T waves, and noise."""
-    rival: float = state.rival / (1 + max(at - state.rival_at, 0) / (_RIVAL_MEMORY_S * state.second))
+    rival: float = state.rival / (
+        1 + max(at - state.rival_at, 0) / (_RIVAL_MEMORY_S * state.second)
+    )
     return rival
 
 

@@ -25,7 +25,9 @@ def rhythm_odds(state: Record, rr_s: float) -> float:
 def _surprise(state: Record, rr_s: float) -> float:
     """Return how far an interval is from the usual or, as in bigeminy, the last but one."""
     usual, older = state.rr_s, state.older_rr_s
-    return float(2 * min(abs(rr_s - usual) / (rr_s + usual), 0.02 + abs(rr_s - older) / (rr_s + older)))
+    return float(
+        2 * min(abs(rr_s - usual) / (rr_s + usual), 0.02 + abs(rr_s - older) / (rr_s + older))
+    )
 
 
 @inline

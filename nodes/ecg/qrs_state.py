@@ -59,9 +59,7 @@ _HUMP = np.dtype(
     ],
     align=True,
 )
-_TEMPLATE = np.dtype(
-    [("shape", "f8", (POINTS,)), ("weight", "f8"), ("upright", "i8")], align=True
-)
+_TEMPLATE = np.dtype([("shape", "f8", (POINTS,)), ("weight", "f8"), ("upright", "i8")], align=True)
 _JUDGE = np.dtype([("first", "f8", (MEASURES + 1, HIDDEN)), ("second", "f8", (HIDDEN + 1,))])
 
 
@@ -84,7 +82,10 @@ def new_detector(rate_hz: float, refractory_s: float, weights: dict[str, Any]) -
         **dict.fromkeys(("level", "rival", "sharpness", "swing", "likeness"), 0.0),
         **dict.fromkeys(("follower", "leader", "after", "beat_peak"), 0.0),
         **dict.fromkeys(("rr_s", "last_rr_s", "older_rr_s", "spread", "regular"), 0.0),
-        **{"quantum": inf, "gate": inf, "last_s": nan, "now_s": -inf},
+        "quantum": inf,
+        "gate": inf,
+        "last_s": nan,
+        "now_s": -inf,
     }
     fields: list[Any] = [(name, "i8" if type(v) is int else "f8") for name, v in scalars.items()]
     # A little longer than they need be, so that the rings do not share lines of the cache.

@@ -7,7 +7,7 @@ import numpy as np
 from ...stream.kernels import kernel
 from ...stream.ports import Floats, Rows
 from ..spectral.grid import MAX_INTERVAL_S
-from ..spectral.spline import MEASURED, OMITTED, CausalSpline, _extend
+from ..spectral.spline import MEASURED, OMITTED, CausalSpline, extend_spline
 from .windows import RR_MS, TIME_S
 
 SERIES = ("interpolated", "tachogram", "lpfes", "heart_timing")
@@ -21,7 +21,7 @@ _HALF_FILTER_S = 12.0
 def new_spline(series: int) -> tuple[Rows, Rows]:
     """Return the state and the knots of a spline that has seen nothing, for `resample`."""
     spline = CausalSpline(1.0, 2 * MAX_INTERVAL_S, 2 * MAX_INTERVAL_S, means=series == HEART_TIMING)
-    return spline._state, spline._knots
+    return spline.state, spline.knots
 
 
 @kernel
@@ -70,7 +70,7 @@ def _through_spline(
         kinds[at] = MEASURED if rr_ms > 0 else OMITTED
     states = spline[0].copy()
     states[0].rate_hz = rate_hz
-    samples = _extend(states, spline[1].copy(), times_s, values, lengths_s, kinds, inf)[0]
+    samples = extend_spline(states, spline[1].copy(), times_s, values, lengths_s, kinds, inf)[0]
     known, count = np.empty(len(samples)), 0
     for sample in samples:
         if not np.isnan(sample):

@@ -50,8 +50,8 @@ class CausalSpline:
         look_ahead: int = LOOK_AHEAD,
         means: bool = False,
     ) -> None:
-        self._knots = np.zeros(_RING, _KNOT)
-        self._state = new_state(
+        self.knots = np.zeros(_RING, _KNOT)
+        self.state = new_state(
             rate_hz=float(rate_hz),
             max_step_s=float(max_step_s),
             bridge_s=float(bridge_s),
@@ -81,11 +81,11 @@ class CausalSpline:
         """Return the next samples in row 0 and their marks in row 1. `final` ends the spline."""
         times_s, values = times_s.copy(), values.copy()  # one memory layout, so one compilation
         complete_s = inf if final else time_passed(complete_s)
-        return _extend(self._state, self._knots, times_s, values, lengths_s, kinds, complete_s)
+        return extend_spline(self.state, self.knots, times_s, values, lengths_s, kinds, complete_s)
 
 
 @kernel
-def _extend(
+def extend_spline(
     states: Rows,
     knots: Rows,
     times_s: Floats,

@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+from harness import analyse
+from rhythm import annotated, as_rr, errors_pct, reference_hrv
+from scipy import signal as dsp
+from scoring import load_ecg, records
+
+from latido.nodes import Hrv
+from latido.nodes.rhythm.autoregression import (
+    CRITERIA,
+    best_order,
+    burg,
+    density_of,
+    is_white,
+    model,
+)
+from latido.nodes.rhythm.interval_ports import ECTOPIC, INTERVALS
+from latido.nodes.rhythm.periodogram import welch
+from latido.nodes.rhythm.rr_series import SERIES
+from latido.stream import events, signal
+from support import recording
+
+TRUSTING = {"intervals": {"timing_rules": False}}
+
+
+def swaying(duration_s, *waves):
+    """Return beat times whose interval is 800 ms plus sinusoids, given as (Hz, ms)."""
+    beats_s = [0.0]
+    while beats_s[-1] < duration_s:
+        sway_ms = sum(ms * np.sin(2 * np.pi * hz * beats_s[-1]) for hz, ms in waves)
+        beats_s.append(beats_s[-1] + (800 + sway_ms) / 1000)
+    return np.array(beats_s)
+
+
+def intervals(beats_s):
+    return events(INTERVALS, beats_s[1:], rr_ms=1000 * np.diff(beats_s), measured=1)
+
+
+def test_the_time_domain_equals_neurokit2():
+    import neurokit2
+
+    noise = np.random.default_rng(0).normal(0, 18, 400)
+    rr_ms = np.round(850 + noise + 45 * np.sin(np.arange(400) * 1.3))
+    ours = Hrv(window_s=1000).run(intervals=intervals(np.append(0, rr_ms.cumsum() / 1000))).rows[-1]
+    theirs = neurokit2.hrv_time({"RRI": rr_ms[: ours["nn_count"]]}).iloc[0]
+    names = {"mean_nn_ms": "MeanNN", "sdnn_ms": "SDNN", "rmssd_ms": "RMSSD", "sdsd_ms": "SDSD"}
+    for own, their in (names | {"cv": "CVNN", "pnn50_pct": "pNN50"}).items():
+        assert ours[own] == pytest.approx(theirs[f"HRV_{their}"], rel=1e-9), own
+    # NeuroKit2's bins begin at the shortest interval, and the Task Force's at 0.
+    counts = np.bincount((rr_ms[: ours["nn_count"]] / 7.8125 + 1e-9).astype(int))
+    assert ours["triangular_index"] == pytest.approx(counts.sum() / counts.max())
+
+
+def test_no_difference_spans_a_removed_beat():
+    rr_ms = np.r_[[800.0] * 30, 500, 1100, [900.0] * 30]
+    block = intervals(np.append(0, rr_ms.cumsum() / 1000))
+    block.rows["cause"][30:32], block.rows["measured"][30:32] = ECTOPIC, 0
+    last = Hrv().run(intervals=block).rows[-1]
+    assert last["rmssd_ms"] == pytest.approx(0, abs=1e-6)
+    assert last["sdnn_ms"] == pytest.approx(50, rel=0.02)
+
+
+def test_a_window_with_too_much_corrected_is_invalid():
+    block = intervals(swaying(100, (0.25, 30)))
+    block.rows["cause"][::4], block.rows["measured"][::4] = ECTOPIC, 0
+    assert not Hrv().run(intervals=block)["valid"].any()
+    assert Hrv(max_corrected_pct=30).run(intervals=block)["valid"][-1]
+
+
+@pytest.mark.parametrize("series", SERIES)
+@pytest.mark.parametrize(("method", "detrend"), [("welch", "polynomial"), ("ar", "highpass")])
+def test_sinusoids_have_their_power_in_their_bands(series, method, detrend):
+    beats_s = swaying(320, (0.1, 40), (0.22, 30))
+    beats_s += np.random.default_rng(1).normal(0, 0.001, len(beats_s))
+    last = (
+        Hrv(series=series, method=method, detrend=detrend)
+        .run(intervals=intervals(beats_s))
+        .rows[-1]
+    )
+    # An interval averages the rate over a beat. These two series undo that, and the others do not.
+    undone = series in ("lpfes", "heart_timing")
+    for band, hz, ms in (("lf", 0.1, 40), ("hf", 0.22, 30)):
+        expected = ms**2 / 2 / (np.sinc(0.8 * hz) ** 2 if undone else 1)
+        assert last[f"{band}_ms2"] == pytest.approx(expected, rel=0.08)
+        assert last[f"{band}_peak_hz"] == pytest.approx(hz, abs=0.006)
+    assert last["lf_nu"] + last["hf_nu"] == pytest.approx(100)
+
+
+def test_a_band_is_missing_until_the_window_is_long_enough():
+    rows = Hrv().run(intervals=intervals(swaying(320, (0.1, 40), (0.25, 30))))
+    first_s = [rows["time_s"][np.isfinite(rows[f"{b}_ms2"])][0] for b in ("hf", "lf", "vlf")]
+    np.testing.assert_allclose(first_s, [55, 110, 275], atol=5)
+
+
+def test_welch_equals_scipy():
+    values = np.random.default_rng(0).normal(size=600)
+    hz, expected = dsp.welch(values, 2.0, "hann", 240, 120, detrend="linear")
+    np.testing.assert_allclose(welch(values, 2.0, 120.0, 1, hz[1:-1].copy()), expected[1:-1], 1e-8)
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+def test_a_known_autoregression_is_recovered(criterion):
+    taps = np.poly([0.9 * np.exp(0.6j), 0.9 * np.exp(-0.6j), 0.8j, -0.8j]).real
+    values = dsp.lfilter([1], taps, np.random.default_rng(3).normal(size=20_000))
+    reflections, errors = burg(values, 16)
+    order = best_order(errors, len(values), CRITERIA.index(criterion))
+    assert 4 <= order <= (4 if criterion == "mdl" else 7)
+    found, covariance = model(reflections[: order + 1], errors[0], 2000)
+    hz = np.linspace(0.02, 0.45, 40)
+    expected = 2 * np.abs(dsp.freqz([1], taps, hz, fs=1.0)[1]) ** 2
+    np.testing.assert_allclose(density_of(covariance, 1.0, hz), expected, rtol=0.12)
+    assert is_white(values, found)
+    assert not is_white(values, model(reflections[:3], errors[0], 3)[0])
+
+
+def test_a_long_session_has_sdann_and_ultra_low_power():
+    beats_s = swaying(4 * 3600, (0.0005, 60), (0.25, 20))
+    found = analyse({"rr": as_rr(beats_s)}, ["hrv"], tables=TRUSTING)[0]["all"]["hrv"]
+    rr_ms, segments = 1000 * np.diff(beats_s), (beats_s[1:] // 300).astype(int)
+    parts = [rr_ms[segments == number] for number in range(48)]
+    assert found["sdann_ms"] == pytest.approx(np.std([p.mean() for p in parts], ddof=1), rel=0.01)
+    assert found["sdnn_index_ms"] == pytest.approx(np.mean([p.std() for p in parts]), rel=0.01)
+    assert found["ulf_ms2"] == pytest.approx(60**2 / 2, rel=0.1)
+
+
+def test_hrv_from_the_raw_ecg_matches_the_annotations():
+    errors = []
+    for record in records(recording("mitdb")):
+        beats_s, symbols, is_sinus = annotated(record)
+        if is_sinus:
+            found = errors_pct({"ecg": signal(*load_ecg(record))}, reference_hrv(beats_s, symbols))
+            errors.append(np.abs(list(found.values())))
+    assert len(errors) > 15
+    assert (np.median(errors, axis=0) <= 5).all()

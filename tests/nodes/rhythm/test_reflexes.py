@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from harness import analyse
+from rhythm import METHODS, as_rr, known_gain, paired, reflex
+
+from latido.nodes import Turbulence
+from latido.nodes.ecg.label_ports import LABELS, NORMAL, VENTRICULAR
+from latido.stream import events
+
+AFTER_MS = [760, 750, 770, 790, 810, 830, 835, 830, 820, 810, 805, 800, 800, 800, 800]
+EPISODE_MS = [800] * 8 + [500, 1100] + AFTER_MS + [800] * 3
+
+
+def labelled(rr_ms):
+    rr_ms = np.array(rr_ms, float)
+    labels = np.where(np.arange(len(rr_ms)) == 8, VENTRICULAR, NORMAL)
+    return events(LABELS, np.nancumsum(rr_ms) / 1000, rr_ms=rr_ms, label=labels)
+
+
+def test_onset_and_slope_follow_their_definitions():
+    (row,) = Turbulence().run(labels=labelled(EPISODE_MS))[0].rows
+    assert row["to_pct"] == pytest.approx(100 * (760 + 750 - 1600) / 1600)
+    slopes = [np.polyfit(range(5), AFTER_MS[at : at + 5], 1)[0] for at in range(11)]
+    assert row["ts_ms"] == pytest.approx(max(slopes))
+    assert (row["coupling_ms"], row["prior_rr_ms"], row["prior_bpm"]) == (500, 800, 75)
+
+
+@pytest.mark.parametrize(
+    ("at", "rr_ms"),
+    [(8, 700), (9, 900), (15, 1000), (5, 590), (20, np.nan)],
+    ids=["not early", "no pause", "odd interval after", "odd interval before", "gap"],
+)
+def test_a_beat_that_breaks_a_rule_is_not_used(at, rr_ms):
+    spoilt = [*EPISODE_MS[:at], rr_ms, *EPISODE_MS[at + 1 :]]
+    assert len(Turbulence().run(labels=labelled(spoilt))[0]) == 0
+
+
+@pytest.mark.parametrize(("after_ms", "category"), [(AFTER_MS, 0), ([801] * 15, 2)])
+def test_intervals_alone_give_the_averaged_tachogram_and_its_category(after_ms, category):
+    rr_ms = [800] * 40 + ([800] * 10 + [500, 1100] + after_ms) * 6 + [800] * 5
+    beats_s = np.append(0, np.cumsum(rr_ms) / 1000)
+    found = analyse({"rr": as_rr(beats_s)}, ["turbulence"])[0]["all"]["turbulence"]
+    assert (found["count"], found["category"]) == (6, category)
+    np.testing.assert_allclose(found["tachogram_ms"], [800] * 5 + [500, 1100] + after_ms)
+
+
+def test_a_known_gain_is_recovered_by_all_three_methods():
+    found = known_gain()
+    assert max(found["worst_error_pct"].values()) < 10
+    assert found["unrelated_rows_with_a_gain_pct"] < 10
+
+
+def test_the_phase_shows_that_the_interval_follows_the_pressure():
+    phases = [
+        analyse(paired(*reflex(10, lag, 0)), ["baroreflex"])[0]["all"]["baroreflex"]["phase_deg"]
+        for lag in (0, 2)
+    ]
+    np.testing.assert_allclose(phases, [0, -360 * 0.1 * 2 * 0.85], atol=10)
+
+
+def test_pressure_that_is_all_invalid_gives_no_gain():
+    beats_s, sbp = reflex(10, 1, 0)
+    rows = analyse(paired(beats_s, sbp * np.nan), ["baroreflex"])[1]["baroreflex"]
+    assert len(rows) > 100
+    assert all(np.isnan(rows[method]).all() for method in METHODS)
