@@ -32,7 +32,7 @@ def against_offline(paths):
     }
 
 
-def held_s(bp, span_s=0.6, within_mmhg=1.0):
+def held_s(bp, span_s=0.5, within_mmhg=1.5):
     """Return times in the middle of which the pressure stands still for longer than a diastole."""
     windows = np.lib.stride_tricks.sliding_window_view(bp.values, int(span_s * bp.port.rate_hz))
     return bp.times[: len(windows) : 25][np.ptp(windows[::25], axis=1) < within_mmhg] + span_s / 2
@@ -46,7 +46,8 @@ def plateaus(paths, picture=None):
         invalid = rows["valid"] == 0
         counts = len(still), invalid[still].sum(), len(rows), invalid.sum()
         found = {key: found[key] + int(count) for key, count in zip(found, counts, strict=True)}
-        shown += [(record.name, bp, rows, at) for at in rows["time_s"][invalid][2:-1:25][:2]]
+        onsets_s = rows["time_s"][1:-1][invalid[1:-1] & ~invalid[:-2]]
+        shown += [(record.name, bp, rows, at_s + 1.5) for at_s in onsets_s]
     if picture:
         _draw(picture, shown[:18])
     return found

@@ -17,6 +17,7 @@ NORMAL = tuple("NLR")
 SINUS_RHYTHMS = ("(N", "(SBR")
 LEAST_SINUS = 0.9  # of the time in a sinus rhythm, and of the beats normal
 SETTLING_S = 20.0  # left out after each change of posture
+GAINS = (4, 10, 20)
 METHODS = ("sequence_ms_mmhg", "gain_ms_mmhg", "alpha_ms_mmhg")
 
 
@@ -99,7 +100,7 @@ def paired(beats_s, sbp):
 def known_gain():
     """Return each method's worst error, and how often unrelated series are given a gain."""
     errors, spurious = [], []
-    for seed, (gain, lag) in enumerate((g, lag) for g in (4, 10, 20) for lag in (0, 1, 2)):
+    for seed, (gain, lag) in enumerate((g, lag) for g in GAINS for lag in (0, 1, 2)):
         beats_s, sbp = reflex(gain, lag, seed)
         found = analyse(paired(beats_s, sbp), ["baroreflex"])[0]["all"]["baroreflex"]
         errors.append([100 * abs(found[method] / gain - 1) for method in METHODS])
@@ -107,7 +108,10 @@ def known_gain():
         judged = rows["baroreflex"].rows[np.isfinite(rows["baroreflex"]["threshold"])]
         spurious.append(np.isfinite(judged["gain_ms_mmhg"]).mean())
     return {
-        "worst_error_pct": dict(zip(METHODS, np.max(errors, axis=0), strict=True)),
+        "worst_error_pct": {
+            gain: dict(zip(METHODS, worst, strict=True))
+            for gain, worst in zip(GAINS, np.reshape(errors, (3, 3, 3)).max(axis=1), strict=True)
+        },
         "unrelated_rows_with_a_gain_pct": 100 * np.mean(spurious),
     }
 

@@ -33,8 +33,8 @@ def spoil(rng, ecg, rate_hz, beats_s):
     count, times_s = len(ecg), np.arange(len(ecg)) / new_hz
     at = (beats_s * new_hz).astype(int)
     size = np.median([np.ptp(ecg[max(i - new_hz // 12, 0) : i + new_hz // 12]) for i in at[:-1]])
-    if rng.random() < 0.2:
-        ecg = ecg + _t_waves(rng, times_s, beats_s) * size * rng.uniform(0.3, 1.3)
+    if rng.random() < 0.25:
+        ecg = ecg + _t_waves(rng, times_s, beats_s) * size * rng.uniform(0.3, 1.6)
     if rng.random() < 0.15:
         ecg, beats_s = _with_pause(rng, ecg, new_hz, beats_s, size)
     if rng.random() < 0.25:

@@ -12,7 +12,7 @@ from ...stream.kernels import Record, tight
 from ...stream.node import Node, setting
 from ...stream.ports import EventPort, Floats, Input, Rows, SignalInput, SignalPort
 from .beat_ports import BEATS, TRIGGER
-from .qrs_choice import add_hump, keep_deadlines, settle_first
+from .qrs_choice import add_hump, keep_deadlines, least_hump, settle_first
 from .qrs_state import MASK, MOST_HUMPS, new_detector, new_tables, shipped_weights
 from .qrs_trigger import fires
 
@@ -122,8 +122,8 @@ def _detect(
             at += 1
             continue
         if state.in_gap:
-            _close_gap(state, values[at], times[at])
-        before, at = state.n, _filter(state, values, times, at)
+            _close_gap(state, values[at])
+        before, at = state.n, _filter(state, values, at)
         if state.summed or state.n == before:
             continue
         state.now_s = times[at - 1]
@@ -131,32 +131,32 @@ def _detect(
         if rising and fires(state, templates, judges, humps[MOST_HUMPS + 1], log_):
             triggers[state.trigger_count] = state.now_s
             state.trigger_count += 1
-        if state.top > 0 and state.n - state.top_at == state.hold:
+        if state.n - state.top_at == state.hold:
             add_hump(state, humps)
-            state.top = 0.0
         if state.n >= state.due:
             keep_deadlines(state, humps, templates, judges, beats, log_)
+        if state.n - state.top_at >= state.hold:
+            state.top = least_hump(state)
     if len(values):
         state.now_s = times[-1]
     doubt_s = inf
     if state.pending:
-        doubt_s = state.times[(humps[0].at - 2 * state.window) & MASK]
+        doubt_s = humps[0].zero_s + (humps[0].at - 2 * state.window) * humps[0].period_s
     return state.beat_count, state.trigger_count, doubt_s
 
 
 @tight
-def _filter(state: Record, values: Floats, times: Floats, at: int) -> int:
+def _filter(state: Record, values: Floats, at: int) -> int:
     """Step through samples until one needs a decision, and return the index of the next.
 
     The state is in local variables, which stay in registers: this loop is most of the cost.
     """
     step, lag, window, taps = state.step, state.slope_lag, state.window, state.taps
     drift_share, mean_share = 6.283 * _DRIFT_HZ / state.rate_hz, 1 / (_MEAN_S * state.rate_hz)
-    behind_s = (state.tap_count // 2 + 0.5 - 0.5 / step) / state.rate_hz
     n, summed, total, raw = state.n, state.summed, state.sum, state.raw
     x1, x2, x3, x4, x5, x6, x7, x8 = raw[0], raw[1], raw[2], raw[3], raw[4], raw[5], raw[6], raw[7]
     drift, envelope, mean, quantum = state.drift, state.envelope, state.mean, state.quantum
-    top, top_at, moved_at = state.top, state.top_at, state.moved_at
+    top, top_at, still, stillest = state.top, state.top_at, state.still, 0
     gate, due, hold, rested_at = state.gate, state.due, state.hold, state.fired_at + 2 * window
     while at < len(values):
         value = values[np.uintp(at)]
@@ -166,15 +166,16 @@ def _filter(state: Record, values: Floats, times: Floats, at: int) -> int:
         if summed < step:
             continue
         n += 1
-        if total != x1:
-            quantum = min(quantum, abs(total - x1))
-            state.broken |= n - moved_at > _FLAT_S * state.second
-            moved_at = n
+        # In arithmetic, since a branch on the signal would be mispredicted half the time.
+        same = total == x1
+        quantum = min(quantum, abs(total - x1) + same * _LARGEST)
+        still = (still + 1) * same
+        stillest = max(stillest, still)
         smooth = taps[0] * total + taps[1] * x1 + taps[2] * x2 + taps[3] * x3 + taps[4] * x4
         smooth += taps[5] * x5 + taps[6] * x6 + taps[7] * x7 + taps[8] * x8
         x1, x2, x3, x4, x5, x6, x7, x8 = total, x1, x2, x3, x4, x5, x6, x7
         total, summed = 0.0, 0
-        state.smooth[n & MASK], state.times[n & MASK] = smooth, times[np.uintp(at - 1)] - behind_s
+        state.smooth[n & MASK] = smooth
         slope = smooth - state.smooth[(n - lag) & MASK] - drift
         drift += drift_share * slope + 1e-200  # never so small that arithmetic slows down
         state.slope[n & MASK] = slope
@@ -189,7 +190,8 @@ def _filter(state: Record, values: Floats, times: Floats, at: int) -> int:
     state.n, state.summed, state.sum = n, summed, total
     raw[0], raw[1], raw[2], raw[3], raw[4], raw[5], raw[6], raw[7] = x1, x2, x3, x4, x5, x6, x7, x8
     state.drift, state.envelope, state.mean, state.quantum = drift, envelope, mean, quantum
-    state.top, state.top_at, state.moved_at = top, top_at, moved_at
+    state.top, state.top_at, state.still = top, top_at, still
+    state.broken |= stillest > _FLAT_S * state.second
     return at
 
 
@@ -203,17 +205,18 @@ def _open_gap(state: Record, humps: Rows, templates: Rows, beats: Rows) -> None:
 
 
 @tight
-def _close_gap(state: Record, value: float, time_s: float) -> None:
+def _close_gap(state: Record, value: float) -> None:
     """Go on as if the signal had stood at this value for the last half second."""
     count = state.second // 2
-    for back in range(count, 0, -1):
+    for _ in range(count):
         state.n += 1
         at = state.n & MASK
         state.smooth[at], state.slope[at], state.envelopes[at] = value * state.step, 0.0, 0.0
-        state.times[at] = time_s - (back + state.tap_count // 2) / state.rate_hz
     for at in range(len(state.raw)):
         state.raw[at] = value * state.step
     state.beat_at += count
-    state.began_at, state.moved_at, state.last_s = state.n, state.n, np.nan
+    state.top_at = state.n - count
+    state.began_at, state.still, state.last_s = state.n, 0, np.nan
+    state.anchor_at, state.anchor_s = state.n, np.nan
     state.sum = state.drift = state.envelope = state.top = 0.0
     state.in_gap = state.summed = state.due = 0

@@ -28,6 +28,7 @@ LOST_S = 8.0
 
 _HOPELESS = -7.0  # log-odds that no rhythm can make up for
 _LEAST_QUANTA = 3.0  # a swing of fewer steps of the converter is a flat line
+_UNSEEN_S = 0.1  # a beat this recent has no hump yet
 _NEVER = 1 << 62
 
 
@@ -47,6 +48,21 @@ def add_hump(state: Record, humps: Rows) -> None:
         hump.swing > _LEAST_QUANTA * state.quantum and at >= state.began_at + state.curve
     )
     state.due = 0
+
+
+@inline
+def least_hump(state: Record) -> float:
+    """Return the height below which a ripple changes nothing, and need not interrupt the filter."""
+    if state.learning:
+        return 0.0
+    if state.n >= _overdue_at(state):
+        return float(0.02 * state.level)
+    return float(min(0.13 * state.level, 0.75 * state.rival))
+
+
+@inline
+def _overdue_at(state: Record) -> int:
+    return int(state.beat_at + 1.5 * state.rr_s * state.second)
 
 
 @inline
@@ -88,6 +104,8 @@ def keep_deadlines(
     state.due = state.beat_at + int(LOST_S * second)
     if now >= state.due and not state.pending:
         state.learning, state.gate, state.due = 1, inf, _NEVER
+    if now < _overdue_at(state):
+        state.due = min(state.due, _overdue_at(state))
     if state.unlearnt:
         state.due = min(state.due, unlearnt.at + state.second_look)
     for number in range(state.pending):
@@ -123,7 +141,14 @@ def _begin(state: Record, humps: Rows, templates: Rows) -> None:
         total += state.envelopes[at & MASK]
     state.mean = state.rival = total / (state.n - humps[0].at)
     state.beat_at = state.rival_at = humps[0].at
-    state.rr_s = state.last_rr_s = state.older_rr_s = 0.8
+    tall, last_at = 0, -_NEVER
+    for number in range(state.pending):
+        if (
+            humps[number].peak > 0.7 * largest.peak
+            and humps[number].at > last_at + 0.2 * state.second
+        ):
+            tall, last_at = tall + 1, humps[number].at
+    state.rr_s = state.last_rr_s = state.older_rr_s = LEARNING_S / tall if tall > 5 else 0.8
     state.spread, state.regular, state.likeness, state.last_s = 0.15, 0.2, 0.0, nan
     state.learning = state.unlearnt = 0
     state.follower, state.leader, state.after, state.beat_peak = 0.5, 0.5, 0.0, inf
@@ -205,7 +230,7 @@ def _leads_through(humps: Rows, last: int, wanted: int) -> bool:
 @inline
 def _unfinished(state: Record, last_s: float) -> float:
     """Return the most that the interval which is still open can score."""
-    open_s = state.times[(state.n - state.window) & MASK] - last_s
+    open_s = state.now_s - _UNSEEN_S - last_s
     return rhythm_odds(state, open_s) if open_s > state.rr_s else 0.0
 
 

@@ -3,7 +3,7 @@
 Every measure is a ratio or a correlation, so neither the unit nor the polarity matters.
 """
 
-from math import floor, inf, log, sqrt
+from math import inf, isnan, log, sqrt
 
 import numpy as np
 
@@ -65,10 +65,22 @@ def locate(state: Record, hump: Record) -> None:
     hump.place[0], hump.place[1] = _summit(state, low_at, -1.0), _summit(state, high_at, 1.0)
     hump.balance = (max(high, 0.0) + min(low, 0.0)) / (abs(high) + abs(low) + _TINY)
     hump.upright, hump.swing = hump.balance >= 0, top - bottom
+    _date(state, hump)
     turns = 0.0
     for at in range(hump.at - state.window + 1, hump.at + 1):
         turns += abs(state.slope[at & MASK] - state.slope[(at - 1) & MASK])
     hump.sharpness = log_ratio(turns * state.rate_hz / 100, hump.peak)
+
+
+@inline
+def _date(state: Record, hump: Record) -> None:
+    """Give the hump a line from place to time, at the rate that samples have lately had."""
+    if isnan(state.anchor_s) or state.n - state.anchor_at > state.second:
+        if not isnan(state.anchor_s):
+            state.period_s = (state.now_s - state.anchor_s) / (state.n - state.anchor_at)
+        state.anchor_at, state.anchor_s = state.n, state.now_s
+    behind = state.tap_count // 2 + 0.5 - 0.5 / state.step
+    hump.period_s, hump.zero_s = state.period_s, state.now_s - (state.n + behind) * state.period_s
 
 
 @inline
@@ -144,10 +156,7 @@ def measure_early(state: Record, templates: Rows, hump: Record) -> None:
         hump.upright = templates[state.usual].upright
     elif likeness > 0.8:
         hump.upright = templates[best].upright
-    place = hump.place[hump.upright]
-    whole = floor(place)
-    before_s = state.times[whole & MASK]
-    hump.time_s = before_s + (place - whole) * (state.times[(whole + 1) & MASK] - before_s)
+    hump.time_s = hump.zero_s + hump.place[hump.upright] * hump.period_s
     hump.likeness = likeness
     earlier, earlier_at = 0.0, at
     for back in range(at - int(0.48 * second), at - int(0.13 * second), state.slope_lag):

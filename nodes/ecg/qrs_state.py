@@ -49,6 +49,8 @@ _HUMP = np.dtype(
         ("peak", "f8"),
         ("place", "f8", (2,)),  # of the lowest and of the highest point, in working samples
         ("balance", "f8"),  # from -1, all downward, to 1
+        ("zero_s", "f8"),  # with the next, turns a place into a time
+        ("period_s", "f8"),
         ("time_s", "f8"),
         ("sharpness", "f8"),
         ("swing", "f8"),
@@ -75,13 +77,17 @@ def new_detector(rate_hz: float, refractory_s: float, weights: dict[str, Any]) -
         "refractory_s": float(refractory_s),
         **{name: max(round(span_s * working_hz), 1) for name, span_s in _SPANS_S.items()},
         **{name: float(value) for name, value in weights["rules"].items()},
-        **dict.fromkeys(("n", "summed", "in_gap", "moved_at", "top_at", "pending", "due"), 0),
+        **dict.fromkeys(
+            ("n", "summed", "in_gap", "still", "anchor_at", "top_at", "pending", "due"), 0
+        ),
         **dict.fromkeys(("learning", "beat_at", "rival_at", "usual", "unlearnt", "broken"), 0),
         **dict.fromkeys(("beat_count", "trigger_count", "log_count", "fired_at", "began_at"), 0),
         **dict.fromkeys(("sum", "drift", "envelope", "top", "mean"), 0.0),
         **dict.fromkeys(("level", "rival", "sharpness", "swing", "likeness"), 0.0),
         **dict.fromkeys(("follower", "leader", "after", "beat_peak"), 0.0),
         **dict.fromkeys(("rr_s", "last_rr_s", "older_rr_s", "spread", "regular"), 0.0),
+        "period_s": 1 / working_hz,
+        "anchor_s": nan,
         "quantum": inf,
         "gate": inf,
         "last_s": nan,
@@ -89,7 +95,7 @@ def new_detector(rate_hz: float, refractory_s: float, weights: dict[str, Any]) -
     }
     fields: list[Any] = [(name, "i8" if type(v) is int else "f8") for name, v in scalars.items()]
     # A little longer than they need be, so that the rings do not share lines of the cache.
-    fields += [(name, "f8", (RING + 24,)) for name in ("smooth", "slope", "envelopes", "times")]
+    fields += [(name, "f8", (RING + 24,)) for name in ("smooth", "slope", "envelopes")]
     fields += [("raw", "f8", (TAPS - 1,)), ("taps", "f8", (TAPS,))]
     fields += [("shapes", "f8", (2, POINTS)), ("hidden", "f8", (HIDDEN,))]
     states = np.zeros(1, np.dtype(fields, align=True))

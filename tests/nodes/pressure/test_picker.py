@@ -55,5 +55,5 @@ def test_real_systolic_values_equal_an_offline_maximum():
 
 def test_real_finger_plateaus_are_flagged():
     found = plateaus(records(recording("cves")))
-    assert found["of_them_invalid"] >= 0.98 * found["still_beats"] > 20
+    assert found["of_them_invalid"] == found["still_beats"] > 15
     assert found["invalid"] < 0.15 * found["beats"]
