@@ -13,7 +13,7 @@ from ..stream.scheduler import Edge
 from .output import check_folder, claim_folder
 from .overrides import with_options
 from .protocols import protocol_from_data
-from .roles import recognise
+from .roles import LEAST_RATE_HZ, recognise
 from .session import Session, phase_markers, protocols_for
 from .settings import ROLES, UNUSED, Settings, load_settings
 from .units import conversion
@@ -90,8 +90,8 @@ class Replay:
         if not ports:
             listed = "; ".join(f"{at}: {port.describe()}" for at, port in enumerate(feed.ports))
             raise LatidoError(
-                f"Found no ECG, RR intervals, pressure or breathing in {path}. Its channels are "
-                f"{listed or 'none'}. If one of them is an ECG, name it with --ecg."
+                f"Found no usable ECG, RR intervals, pressure or breathing in {path}. Its channels "
+                f"are {listed or 'none'}. If one of them is an ECG, name it with --ecg."
             )
         self.session.settings = settings.with_sources(
             {role: port.name for role, port in found.items()}
@@ -100,7 +100,12 @@ class Replay:
 
 
 def _usable(role: str, port: Port, settings: Settings) -> bool:
-    """A channel that nobody asked for is left out, with a notice, if it cannot be converted."""
+    """A channel that nobody asked for is left out, with a notice, if it cannot be analysed."""
+    if 0 < port.rate_hz < LEAST_RATE_HZ.get(role, 0.0):
+        log.warning(
+            "Left out: %s. As %s it needs %g Hz.", port.describe(), role, LEAST_RATE_HZ[role]
+        )
+        return False
     try:
         if isinstance(port, SignalPort) and port.unit:
             conversion(role, port, settings.channel(role))

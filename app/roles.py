@@ -6,6 +6,9 @@ from collections.abc import Mapping, Sequence
 from ..stream import EventPort, Port, SignalPort
 from .units import factor_to_standard
 
+LEAST_RATE_HZ = {"ecg": 90.0, "bp": 20.0, "resp": 3.0, "volume": 3.0, "flow": 4.0}
+"""Below these a role's nodes refuse a channel."""
+
 _LEAD = r"(i{1,3}|av[rlf]|v[1-9]?r?|mcl\d?|ml ?(i{1,3}|\d)|c[mcsh]\d|v\d v\d|mod v\d|d\d)"
 _LABELS = {
     "co2": r"co ?2|co₂|capno",
@@ -18,7 +21,10 @@ _LABELS = {
 }
 _DERIVED = r"\b(rate|hr|bpm|sys\w*|dia\w*|mean|trig\w*|marker|quality|peaks?|event\w*)\b"
 _NOT_BREATHING = r"\b(blood|cerebral|cbf\w*|doppler|stroke|pulse|ppg|bvp)\b"
-_OTHER_PRESSURE = r"\b(cvp|pap|pa|icp|lap|rap|lvp|rvp|p?cwp|paw|airway|p?o?eso\w*|p?gas\w*|pes|pdi|cuff|venous|pulmonary)\d?\b"
+_OTHER_PRESSURE = (
+    r"\b(cvp|pap|pa|icp|lap|rap|lvp|rvp|p?cwp|paw|airway|p?o?eso\w*|p?gas\w*|pes|pdi|cuff|venous"
+    r"|pulmonary)\d?\b"
+)
 _UNNAMED = r"((ch|chan|channel|col|column|sig|signal|value|data|x|y)? ?\d*)"
 
 

@@ -14,7 +14,6 @@ from .decoder import Decoder
 from .metronome import FULL_LEVEL, Kind, MetronomeDevice, unpack
 
 _POLL_S = 0.05
-_WRITE_S = 1.0
 
 
 class Emulator:
@@ -81,11 +80,11 @@ class Emulator:
         if self.streaming:
             self.write(b"".join(frames))
 
-    def write(self, data: bytes) -> None:
-        """Send any bytes. What the reader does not take within a second is lost."""
+    def write(self, data: bytes, wait_s: float = 1.0) -> None:
+        """Send any bytes. What the reader does not take in time is lost."""
         peer, rest = self._peer, memoryview(data)
         with suppress(OSError, ValueError):
-            while peer is not None and rest and select.select([], [peer], [], _WRITE_S)[1]:
+            while peer is not None and rest and select.select([], [peer], [], wait_s)[1]:
                 rest = rest[os.write(peer, rest) if isinstance(peer, int) else peer.send(rest) :]
 
     def _hang_up(self) -> None:

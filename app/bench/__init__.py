@@ -1,0 +1,1 @@
+"""Measures a live session's latency from outside, as another program would see it."""
