@@ -1,0 +1,116 @@
+import logging
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import closing
+from uuid import uuid4
+
+import numpy as np
+import psutil
+import pylsl
+import pytest
+
+from latido.devices import LslInlet, LslOutlet, open_device
+from latido.stream import Arrays, Graph, LatidoError
+from latido.stream import signal as as_block
+from live import Pacing, Watching, real_ecg, replayed_beats_s
+from support import wait_until
+
+
+@pytest.fixture
+def name():
+    return f"Amp's {uuid4().hex[:6]}"
+
+
+def outlet_of(name, rate_hz=250, kind="float32", source_id="amp"):
+    info = pylsl.StreamInfo(name, "ECG", 1, rate_hz, kind, source_id)
+    info.set_channel_labels(["Lead II"])
+    info.set_channel_units(["microvolts"])
+    return pylsl.StreamOutlet(info)
+
+
+def test_a_late_stream_is_awaited_and_its_backlog_gives_the_beats_of_a_replay(name, caplog):
+    caplog.set_level(logging.INFO, "latido")
+    ecg = real_ecg(250)
+    with Watching(LslInlet(name), duration_s=58.999) as watching:
+        wait_until(lambda: "Waiting up to 30 s for the LSL stream" in caplog.text)
+        outlet = outlet_of(name)
+        assert outlet.wait_for_consumers(30)
+        stamps = pylsl.local_clock() - 60 + np.arange(len(ecg)) / 250
+        for at in range(0, len(ecg), 73):
+            outlet.push_chunk(1000 * ecg[at : at + 73], stamps[at : at + 73][-1])
+        watching.wait_for_end()
+    assert watching["ecg"].port.describe() == 'signal "Lead II" (250 Hz, in microvolts)'
+    wanted_s = replayed_beats_s(ecg[: 59 * 250], 250)
+    np.testing.assert_allclose(watching["beats"]["time_s"], wanted_s, atol=1e-5)
+
+
+def test_a_restarted_sender_leaves_a_gap_and_the_beats_resume(name):
+    outlets = [outlet_of(name)]
+
+    def send(_, values):
+        for outlet in outlets[:]:
+            outlet.push_chunk(values)
+
+    with Pacing(send), Watching(LslInlet(name)) as watching:
+        watching.wait_for_beats(3)
+        outlets.clear()
+        watching.wait_for(lambda: np.isnan(watching["ecg"].values[-1]), "the gap")
+        outlets.append(outlet_of(name, source_id="after a reboot"))
+        watching.wait_for_beats(3)
+    watching.assert_resumed_after_a_gap("disconnected")
+
+
+def test_a_missing_stream_lists_what_there_is(name):
+    with pytest.raises(LatidoError, match=rf'No LSL stream "{name}x".*{name} \(1 channel, 250 Hz'):
+        (outlet_of(name), LslInlet(name + "x", wait_s=2).open())
+
+
+def test_an_ambiguous_name_is_refused_until_an_id_picks_one(name):
+    outlets = [outlet_of(name, source_id="left"), outlet_of(name, 500, source_id="right")]
+    with pytest.raises(LatidoError, match=r"2 LSL streams.*,id=right"):
+        LslInlet(name).open()
+    with closing(open_device(f"lsl:{name},id=right")) as source:
+        assert source.open()[0].rate_hz == 500
+        assert [outlet.have_consumers() for outlet in outlets] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("kind", "cause"), [("float32", "states no sampling rate"), ("string", "holds text")]
+)
+def test_a_stream_that_is_no_signal_is_refused(name, kind, cause):
+    with pytest.raises(LatidoError, match=cause):
+        (outlet_of(name, 0, kind), LslInlet(name).open())
+
+
+_CONSUMER = """
+import sys, pylsl
+inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", sys.argv[1])[0])
+while True:
+    inlet.pull_sample()
+"""
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs a process that can be frozen")
+def test_a_frozen_consumer_holds_nothing_up_and_fills_no_memory():
+    name, graph, used_mb = uuid4().hex, Graph(), []
+    outlet, ecg = LslOutlet(name), as_block(np.zeros(4_000_000), 1000)
+    graph.add(outlet, graph.add(Arrays(ecg))[0])
+    with subprocess.Popen([sys.executable, "-c", _CONSUMER, name]) as consumer:
+        try:
+            wait_until(lambda: outlet.has_consumers)
+            consumer.send_signal(signal.SIGSTOP)
+
+            def push():
+                for at in range(0, len(ecg), 1000):
+                    outlet.process(ecg.cut(at, at + 1000, 0.0))
+                    used_mb.append(psutil.Process().memory_info().rss / 1e6)
+
+            thread = threading.Thread(target=push, daemon=True)
+            thread.start()
+            thread.join(60)
+        finally:
+            consumer.kill()
+    assert len(used_mb) == 4000
+    assert used_mb[-1] - used_mb[1000] < 5  # kept, these samples would take over 100 MB

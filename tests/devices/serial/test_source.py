@@ -1,0 +1,87 @@
+import os
+
+import numpy as np
+import pytest
+
+from latido.app.player import ECG_PER_MV
+from latido.devices import open_device
+from latido.devices.serial.emulator import Emulator
+from latido.devices.serial.metronome import MetronomeDevice
+from latido.devices.serial.source import DECODERS
+from latido.stream import LatidoError
+from live import Pacing, Watching, real_ecg, replayed_beats_s
+from support import wait_until
+
+
+@pytest.fixture
+def plugged(tmp_path):
+    """Makes emulators on a pseudo-terminal, where the system has them."""
+    made = []
+
+    def plug(decoder):
+        made.append(Emulator(decoder, tmp_path / "line" if hasattr(os, "openpty") else None))
+        return made[-1]
+
+    yield plug
+    for emulator in made:
+        emulator.unplug()
+
+
+def rows_for(emulator, values):
+    return np.outer(values, np.eye(len(emulator.device.channels) or 1)[0])
+
+
+@pytest.mark.parametrize("device", ECG_PER_MV)
+def test_a_real_record_gives_the_beats_of_its_replay(plugged, device):
+    rate_hz = round(DECODERS[device]().rate_hz or 250)
+    emulator, ecg = plugged(DECODERS[device]()), real_ecg(rate_hz)
+    source = open_device(f"serial:{emulator.port},device={device},rate={rate_hz},clock=count")
+    with Watching(source, duration_s=59.0) as watching:
+        wait_until(lambda: source._heard_s and emulator.streaming)
+        emulator.write(b"\n")
+        emulator.send(rows_for(emulator, ECG_PER_MV[device] * ecg))
+        watching.wait_for_end()
+    wanted_s = replayed_beats_s(ecg[: 59 * rate_hz], rate_hz)
+    assert len(wanted_s) == 73
+    np.testing.assert_allclose(watching["beats"]["time_s"], wanted_s, atol=0.0003)
+    np.testing.assert_allclose(
+        watching["ecg"].values / ECG_PER_MV[device], ecg[: 59 * rate_hz], atol=0.003
+    )
+
+
+@pytest.mark.parametrize("device", ["text", "cyton"])
+def test_an_unplugged_line_leaves_a_gap_and_comes_back(plugged, device):
+    emulator = plugged(DECODERS[device]())
+    with (
+        Pacing(lambda _, values: emulator.send(rows_for(emulator, 200 * values))),
+        Watching(open_device(f"serial:{emulator.port},device={device},rate=250")) as watching,
+    ):
+        watching.wait_for_beats(3)
+        emulator.unplug()
+        watching.wait_for(lambda: np.isnan(watching["ecg"].values[-1]), "the gap")
+        emulator.plug()
+        watching.wait_for_beats(3)
+    watching.assert_resumed_after_a_gap("disconnected")
+
+
+def test_a_metronome_s_bar_follows_and_goes_dark_at_the_end(plugged):
+    emulator = plugged(MetronomeDevice(250))
+    source = open_device(f"serial:{emulator.port},device=metronome,rate=250")
+    with Pacing(lambda _, v: emulator.send(rows_for(emulator, v + 2))), Watching(source) as watching:
+        for level, shown in ((0.25, 0.25), (np.nan, None), (0.8, 0.8)):
+            source.show(level)
+            watching.wait_for(lambda shown=shown: emulator.level == shown)
+    wait_until(lambda: emulator.level is None)
+
+
+def test_a_missing_port_is_named(tmp_path):
+    with pytest.raises(LatidoError, match="Cannot open serial:.*No such file"):
+        open_device(f"serial:{tmp_path / 'absent'},rate=250", wait_s=0).open()
+
+
+def test_the_wrong_device_shows_what_came(plugged):
+    emulator = plugged(DECODERS["text"]())
+    source = open_device(f"serial:{emulator.port},device=p2", wait_s=0)
+    with Pacing(lambda *_: emulator.send([[512]])), pytest.raises(LatidoError, match="sends .*512"):
+        source.open()
+    source.close()

@@ -1,0 +1,109 @@
+"""A device under test, running through the detector, and a real ECG to send it."""
+
+import threading
+import time
+from functools import cache
+
+import numpy as np
+from scipy.signal import resample_poly
+from scoring import load_ecg
+
+from latido.nodes import QrsDetector
+from latido.stream import Collect, Graph, signal
+from latido.stream.gaps import GapFinder
+from support import recording, wait_until
+
+
+@cache
+def real_ecg(rate_hz):
+    """A minute of MIT-BIH record 100, in mV."""
+    ecg = load_ecg(recording("mitdb/100"))[0][: 60 * 360]
+    return resample_poly(ecg, rate_hz, 360, padtype="edge")
+
+
+def replayed_beats_s(ecg, rate_hz):
+    detector = QrsDetector()
+    return np.append(detector.run(ecg=signal(ecg, rate_hz))[0]["time_s"], detector.finish()[0]["time_s"])
+
+
+class Watching:
+    """Opens and runs a source in the background. Leaving the `with` stops it, and raises its error."""
+
+    def __init__(self, source, duration_s=None):
+        replayed_beats_s(np.zeros(10), 250)  # compiled before any clock runs
+        self.graph, self.source, self._error = Graph(), source, None
+        self._sinks = {name: Collect() for name in ("ecg", "beats", "gaps")}
+        self.opened = False
+        self._thread = threading.Thread(target=self._run, args=(duration_s,), daemon=True)
+        self._thread.start()
+
+    def _run(self, duration_s):
+        try:
+            graph = self.graph
+            ecg = graph.add(self.source)[0]
+            edges = ecg, graph.add(QrsDetector(), ecg), graph.add(GapFinder(channel="ecg"), ecg)
+            for sink, edge in zip(self._sinks.values(), edges, strict=True):
+                graph.add(sink, edge)
+            self.opened = True
+            graph.run(duration_s=duration_s)
+        except Exception as error:
+            self._error = error
+
+    def __getitem__(self, name):
+        return self._sinks[name].result
+
+    def wait_for(self, condition, what=""):
+        wait_until(lambda: self._error or (self.opened and condition()), what)
+        assert self._error is None
+
+    def wait_for_beats(self, count):
+        """Wait for this many more."""
+        self.wait_for(lambda: True)
+        wanted = len(self["beats"]) + count
+        self.wait_for(lambda: len(self["beats"]) >= wanted, "beats")
+
+    def wait_for_end(self):
+        wait_until(lambda: not self._thread.is_alive(), "the end")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.graph.stop()
+        self._thread.join(40)
+        if self._error:
+            raise self._error
+
+    def assert_resumed_after_a_gap(self, reason):
+        gaps, beats = self["gaps"], self["beats"]
+        assert reason in gaps["reason"].tolist()
+        gap = gaps.rows[gaps["reason"].tolist().index(reason)]
+        before, after = beats["time_s"] < gap["time_s"], beats["time_s"] > gap["end_s"]
+        assert before.sum() >= 2
+        assert after.sum() >= 2
+        assert np.isnan(beats["rr_ms"][after][0])
+        assert np.nanmax(beats["rr_ms"]) < 1100
+
+
+class Pacing:
+    """Calls `send(index, values)` with 20 ms of a real ECG at a time, at its true pace."""
+
+    def __init__(self, send, rate_hz=250):
+        self._stop = threading.Event()
+        ecg = real_ecg(rate_hz)
+        self._thread = threading.Thread(target=self._run, args=(send, ecg, rate_hz), daemon=True)
+        self._thread.start()
+
+    def _run(self, send, ecg, rate_hz):
+        started_s, size = time.monotonic(), rate_hz // 50
+        for at in range(0, 10 * len(ecg), size):
+            if self._stop.wait(max(started_s + (at + size) / rate_hz - time.monotonic(), 0)):
+                return
+            send(at, ecg[at % len(ecg) :][:size])
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._stop.set()
+        self._thread.join()
