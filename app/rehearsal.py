@@ -2,7 +2,9 @@
 
 import threading
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 from pylsl import local_clock
@@ -14,7 +16,7 @@ from ..devices.serial.metronome import MetronomeDevice
 from ..devices.serial.source import SerialSource
 from ..devices.subject.subject import Subject
 from ..nodes.breathing.ports import ADVANCE, KINDS
-from ..stream import Call, Events, Samples, Source
+from ..stream import EventInput, EventPort, Events, Input, Node, Samples, Source
 from .pacing import STEP_S
 from .session import Session
 from .settings import Channel, Settings
@@ -26,6 +28,23 @@ PAST_S = 90.0
 _ROLES = {"ecg": "ECG", "bp": "ABP", "resp": "RESP", "co2": "CO2"}
 _VOLTS_PER_L, _EMPTY_V = 2.0, 0.5
 _MOST_AHEAD_S = 0.3
+
+
+class _Eyes(Node):
+    """Keeps the pattern and the protocol's steps together, for the subject's thread."""
+
+    inputs: ClassVar[Mapping[str, Input]] = {"pattern": EventInput(), "steps": EventInput()}
+    prompt: ClassVar[bool] = True
+
+    def __init__(self) -> None:
+        self.seen: deque[tuple[Events, Events]] = deque()
+
+    def configure(self, pattern: EventPort, steps: EventPort) -> None:
+        pass
+
+    def process(self, pattern: Events, steps: Events) -> None:
+        if len(pattern) or len(steps):
+            self.seen.append((pattern, steps))
 
 
 class Rehearsal:
@@ -42,7 +61,7 @@ class Rehearsal:
             self._emulator.port, MetronomeDevice(subject.resp_hz), counted=True
         )
         self._session: Session | None = None
-        self._seen: deque[Events] = deque()
+        self._eyes = _Eyes()
         self._answer_s = np.inf
         self._last_l, self._falling = 0.0, False
         self._closing = threading.Event()
@@ -67,9 +86,9 @@ class Rehearsal:
 
     def attach(self, session: Session) -> None:
         """Let the subject see the session's metronome."""
-        for name in ("pattern", "protocol"):
-            if edge := session.monitor.edges.get(name):
-                session.graph.add(Call(self._seen.append), edge, name=f"subject-{name}")
+        edges = session.monitor.edges
+        if "pattern" in edges:
+            session.graph.add(self._eyes, edges["pattern"], edges["protocol"], name="subject")
         self._session = session
 
     def caught_up(self) -> bool:
@@ -106,12 +125,12 @@ class Rehearsal:
             self._send(self._subject.advance(until_s))
 
     def _look(self) -> None:
-        while self._seen:
-            block = self._seen.popleft()
-            follow(self._subject, block)
-            if block.port.name == "protocol":
-                asked = KINDS[block["kind"][-1]] == "prompt"
-                self._answer_s = block["time_s"][-1] + PROMPT_S if asked else np.inf
+        while self._eyes.seen:
+            pattern, steps = self._eyes.seen.popleft()
+            follow(self._subject, pattern, steps)
+            if len(steps):
+                asked = KINDS[steps["kind"][-1]] == "prompt"
+                self._answer_s = steps["time_s"][-1] + PROMPT_S if asked else np.inf
         if self._session and self._subject.time_s > self._answer_s:
             self._answer_s = np.inf
             self._session.controls.post(ADVANCE)

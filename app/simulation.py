@@ -54,16 +54,16 @@ def read_assignments(model: str, assignments: list[str]) -> dict[str, Any]:
     return given
 
 
-def follow(subject: Subject, block: Events) -> None:
-    """Show a subject the next rows of `pattern`, or of `protocol`, which says when that is over."""
-    if block.port.name == "protocol":
-        subject.watch(block["time_s"][block["kind"] == KINDS.index("idle")], np.nan)
-        return
-    subject.watch(
-        block["time_s"], block["target_hz"], cycles=block["cycle"], tidal_l=block["tidal_l"]
-    )
-    changes = np.diff(block["posture"], prepend=-1) != 0
-    for time_s, posture in block.rows[changes][["time_s", "posture"]].tolist():
+def follow(subject: Subject, pattern: Events, steps: Events) -> None:
+    """Show a subject the next ticks of the pattern. The protocol's steps say when that is over."""
+    ends_s = steps["time_s"][steps["kind"] == KINDS.index("idle")]
+    for at, part in enumerate(np.split(pattern.rows, pattern.times.searchsorted(ends_s))):
+        subject.watch(
+            part["time_s"], part["target_hz"], cycles=part["cycle"], tidal_l=part["tidal_l"]
+        )
+        subject.watch(ends_s[at : at + 1], np.nan)
+    changes = np.diff(pattern["posture"], prepend=-1) != 0
+    for time_s, posture in pattern.rows[changes][["time_s", "posture"]].tolist():
         if POSTURES[posture] != "unstated":
             subject.set_posture(POSTURES[posture], time_s)
 
@@ -73,7 +73,6 @@ def perform(subject: Subject, protocol: Protocol) -> tuple[dict[str, tuple[float
     steps, pattern, markers = lay_out(protocol, LEAD_IN_S, PROMPT_S)
     if first := protocol.phases[0].posture:
         subject.set_posture(first, -subject.settling_s)
-    follow(subject, pattern)
-    follow(subject, steps)
+    follow(subject, pattern, steps)
     starts_s = steps["time_s"].tolist()
     return dict(zip(steps["phase"][:-1], pairwise(starts_s), strict=True)), markers

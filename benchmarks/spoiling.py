@@ -1,4 +1,4 @@
-"""Annotated ECGs made harder at random: other rates, noise, jumps of gain, tall T waves, pauses."""
+"""Annotated ECGs made harder at random: other rates, noise, jumps of gain, tall P or T, pauses."""
 
 import numpy as np
 from scipy import signal as dsp
@@ -33,8 +33,10 @@ def spoil(rng, ecg, rate_hz, beats_s):
     count, times_s = len(ecg), np.arange(len(ecg)) / new_hz
     at = (beats_s * new_hz).astype(int)
     size = np.median([np.ptp(ecg[max(i - new_hz // 12, 0) : i + new_hz // 12]) for i in at[:-1]])
-    if rng.random() < 0.25:
+    if rng.random() < 0.3:
         ecg = ecg + _t_waves(rng, times_s, beats_s) * size * rng.uniform(0.3, 1.6)
+    if rng.random() < 0.2:
+        ecg = ecg + _p_waves(rng, times_s, beats_s) * size * rng.uniform(0.15, 0.7)
     if rng.random() < 0.15:
         ecg, beats_s = _with_pause(rng, ecg, new_hz, beats_s, size)
     if rng.random() < 0.25:
@@ -87,6 +89,15 @@ def _t_waves(rng, times_s, beats_s):
     off_s = times_s - beats_s[last] - rng.uniform(0.22, 0.34) * root
     wave = np.exp(-0.5 * (off_s / (rng.uniform(0.028, 0.06) * root)) ** 2)
     return wave * rng.choice([-1, 1])
+
+
+def _p_waves(rng, times_s, beats_s):
+    """Return peaked waves before the beats that are not early."""
+    rr_s = np.diff(beats_s, prepend=-np.inf)
+    peaks_s = beats_s[rr_s > 0.8 * np.median(rr_s)] - min(rng.uniform(0.13, 0.27), rr_s[1:].mean() / 3)
+    off_s = times_s - peaks_s[(peaks_s[1:] + peaks_s[:-1]).searchsorted(2 * times_s)]
+    width_s = np.where(off_s < 0, rng.uniform(0.016, 0.032), rng.uniform(0.012, 0.028))
+    return np.exp(-0.5 * (off_s / width_s) ** 2) * rng.choice([-1, 1])
 
 
 def _with_pause(rng, ecg, rate_hz, beats_s, size):

@@ -27,11 +27,11 @@ from latido.nodes.ecg.qrs_state import (
 )
 from latido.stream import signal
 
-PIECE_S, PIECES_PER_LEAD, ROUNDS = 100.0, (24, 10), 3
+PIECE_S, PIECES_PER_LEAD, ROUNDS = 100.0, (56, 16), 3
 NEAR_S = 0.1
-MISS_COST, LATE_COST = 1.5, 0.01  # beside a false beat
+MISS_COST, LATE_COST = 2.0, 0.01  # beside a false beat
+# `bias` is not tuned here. It trades missed beats for false ones, and was set by hand.
 RULE_STEPS = {
-    "bias": 0.4,
     "last_call": 0.5,
     "least_odds": 0.7,
     "first_margin": 1.0,
@@ -46,7 +46,7 @@ RULE_STEPS = {
     "rate_memory": 0.1,
     "least_spread": 0.01,
 }
-SIGNED = ("bias", "last_call", "least_odds")
+SIGNED = ("last_call", "least_odds")
 
 
 class Trial(QrsDetector):
@@ -127,7 +127,7 @@ def _trigger_examples(log, after_s, weight):
     return rows[(log[:, 1] == 3) & (due | (np.abs(after_s) > NEAR_S))][::3].astype(np.float32)
 
 
-def fit(rows, count, seed=0, steps=15_000):
+def fit(rows, count, seed=0, steps=45_000):
     """Minimise the weighted cross-entropy by Adam, with a little decay of the weights."""
     rng = np.random.default_rng(seed)
     answers, shares, measures = rows[:, 1], rows[:, 2] / rows[:, 2].mean(), rows[:, 3 : 3 + count]
@@ -197,7 +197,7 @@ def cost(weights, items):
     return total
 
 
-def tune(weights, items, passes=2):
+def tune(weights, items, passes=1):
     """Move each rule's constant by its step for as long as that lowers the cost."""
     least = cost(weights, items)
     for name, step in [*RULE_STEPS.items()] * passes:
@@ -236,5 +236,5 @@ if __name__ == "__main__":
         print(cross_validate(everything, shipped_rules))
     else:
         fresh = material(everything, seed=1)
-        some = [item for at, item in enumerate(fresh) if item[3] > 1 or at % 3 == 0]
+        some = [item for at, item in enumerate(fresh) if item[3] > 1 or at % 7 == 0]
         write(tune(train(everything, shipped_rules), some))

@@ -22,6 +22,7 @@ table { border-collapse: collapse; margin: 0.8em 0; font-variant-numeric: tabula
 th, td { padding: 2px 9px; border-bottom: 1px solid #e3e6ea; text-align: right; }
 th { vertical-align: bottom; }
 :is(th, td):first-child, .words :is(th, td) { text-align: left; }
+td:first-child { white-space: nowrap; }
 img { width: 100%; }
 p { color: #46515d; }
 p.warning { color: #a3190f; }

@@ -99,9 +99,10 @@ def _stack(results: Results, panels: Panels) -> Figure | None:
             axes.axvspan(*span, color=RED, alpha=0.2, lw=0.3, zorder=0)
     duration_s = max(results.duration_s, 1.0)
     for name, (start_s, end_s) in spans.items():
-        room = int(150 * (end_s - start_s) / duration_s)  # in characters
+        room = int(125 * (end_s - start_s) / duration_s)  # in characters
+        shown = name if len(name) <= room else f"{name[: room - 1]}…"
         place = {"transform": stack[0].get_xaxis_transform(), "ha": "center", "size": 7}
-        stack[0].text((start_s + end_s) / 2, 1.04, name[:room] if room > 2 else "", **place)
+        stack[0].text((start_s + end_s) / 2, 1.04, shown if room > 2 else "", **place)
     stack[-1].set(xlim=(0, duration_s), xlabel="Session time, s")
     return figure
 

@@ -69,7 +69,9 @@ def find_layout(head: list[str], path: Path) -> Layout:
         raise LatidoError(f"{path} has no rows of numbers in its first {len(head)} lines.{first}")
     start += _is_numbered_header(rows[filled[start]])
     above = [next(_split([head[at].lstrip("# ")], separator), []) for at in filled[:start]]
-    titles, units = _header([[bare(cell) for cell in row] for row in above], numeric)
+    # A spreadsheet pads its rows with empty columns, which have no title either.
+    used = [numeric[at] and any(at < len(row) and row[at] for row in tail) for at in range(width)]
+    titles, units = _header([[bare(cell) for cell in row] for row in above], used)
     numeric += [True] * (len(titles) - width)
     labels = [*titles]
     for at, title in enumerate(titles):

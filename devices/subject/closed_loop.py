@@ -42,8 +42,10 @@ class ClosedLoopSubject(Subject):
     """Scales the three disturbances."""
     pooled_ml: float = setting(320.0, low=0, high=1000)
     """The blood that standing moves into the veins of the legs."""
-    standing_vagal: float = setting(0.12, low=0, high=1)
-    """The share of the vagal gain that is left on standing."""
+    standing_vagal: float = setting(0.22, low=0, high=1)
+    """The share of the vagal baroreflex gain that is left on standing."""
+    standing_rsa: float = setting(0.6, low=0, high=1)
+    """The share of the lungs' effect on the vagus that is left on standing."""
     frozen_breathing: bool = False
     """Let the circulation see only the mean of a resting breath."""
     pc_pct: float = setting(20.0, low=0, high=80)
@@ -66,6 +68,7 @@ class ClosedLoopSubject(Subject):
             finger_spread=self.variability * FINGER_NOISE,
             pooled_ml=float(self.pooled_ml),
             standing_vagal=float(self.standing_vagal),
+            standing_rsa=float(self.standing_rsa),
             prematurity=self.pc_pct / 100,
             ectopic_peak=float(self.cm),
             ectopic_systole_s=float(self.tsys_s),
@@ -137,8 +140,9 @@ def _live(
         arterial = circulate(blood, tone, activation, lung_l[step])
         pressure[step], period_s[step] = arterial * (1 + heart.finger_error), tone.period_s
         vagal_gain = heart.vagal_gain * (1 - (1 - heart.standing_vagal) * heart.upright)
+        rsa_gain = heart.vagal_gain * (1 - (1 - heart.standing_rsa) * heart.upright)
         added_s = central_s[step] + heart.vagal_noise
-        react(tone, effectors, history, arterial, lung_l[step], vagal_gain, added_s)
+        react(tone, effectors, history, arterial, lung_l[step], vagal_gain, rsa_gain, added_s)
         heart.ectopics_due += int(ectopics[step])
         beat = beats[count]
         if _pace(heart, time_s, tone.period_s, beat):

@@ -137,6 +137,7 @@ def _aliasing(points: Points) -> dict[str, float]:
     last = int(votes.argmax())
     stopped = votes[last] >= _LOST_POINTS and votes[last] - votes[-1] >= _LOST_POINTS
     seen = stopped and resp_hz[last + 1] - resp_hz[last] <= _WIDEST_HOLE_HZ
+    seen = seen and resp_hz[last] >= _CLEAR_OF_LF_HZ  # below, a Mayer wave would seem to follow
     if not (seen and (resp_hz / heart_hz).max() >= _NEAR_ALIASING):
         return found | {"half_heart_rate_hz": float(heart_hz[-1] / 2)}
     # The tolerance lets the breathing run on a little past the frequency at which RR stays.

@@ -29,6 +29,7 @@ LOST_S = 8.0
 _HOPELESS = -7.0  # log-odds that no rhythm can make up for
 _LEAST_QUANTA = 3.0  # a swing of fewer steps of the converter is a flat line
 _UNSEEN_S = 0.1  # a beat this recent has no hump yet
+_OUTDONE = 1.15  # beats that are followed by humps this much higher, time and again, are P waves
 _NEVER = 1 << 62
 
 
@@ -102,8 +103,9 @@ def keep_deadlines(
     while state.pending and now >= humps[0].at + patience:
         settle_first(state, humps, templates, beats)
     state.due = state.beat_at + int(LOST_S * second)
-    if now >= state.due and not state.pending:
-        state.learning, state.gate, state.due = 1, inf, _NEVER
+    if (now >= state.due and not state.pending) or state.follower > _OUTDONE:
+        state.learning, state.gate, state.due = 1, inf, 0 if state.pending else _NEVER
+        return
     if now < _overdue_at(state):
         state.due = min(state.due, _overdue_at(state))
     if state.unlearnt:
@@ -151,7 +153,7 @@ def _begin(state: Record, humps: Rows, templates: Rows) -> None:
     state.rr_s = state.last_rr_s = state.older_rr_s = LEARNING_S / tall if tall > 5 else 0.8
     state.spread, state.regular, state.likeness, state.last_s = 0.15, 0.2, 0.0, nan
     state.learning = state.unlearnt = 0
-    state.follower, state.leader, state.after, state.beat_peak = 0.5, 0.5, 0.0, inf
+    state.follower, state.leader, state.after, state.beat_peak = 0.9, 0.5, 0.0, inf
     for number in range(TEMPLATES):
         templates[number].weight = 0.0
 

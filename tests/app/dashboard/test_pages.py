@@ -1,0 +1,128 @@
+"""Both pages in a real browser, on real sessions."""
+
+import signal
+from uuid import uuid4
+
+import psutil
+import pytest
+from browser import chromium, find_chromium
+from playwright.sync_api import expect
+
+from latido.devices import read_results
+from support import Running, recording, unavailable
+
+expect.set_options(timeout=90_000)
+
+PANELS = "ecg bp resp rr systolic coherence coherence-lf coherence-hf map-rr map-resp".split()
+CHIRP_PANELS = ["vagal", "adherence", "co2"]
+
+# Axes and text are grey, so coloured pixels are data.
+_COLOURED = """canvas => {
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  let count = 0;
+  for (let at = 0; at < data.length; at += 4) {
+    const rgb = data.slice(at, at + 3);
+    count += data[at + 3] > 100 && Math.max(...rgb) - Math.min(...rgb) > 70;
+  }
+  return count;
+}"""
+
+
+@pytest.fixture
+def visit():
+    """Opens pages on a laptop's screen. Any error in their consoles fails the test."""
+    if not find_chromium():
+        unavailable("Chromium is not installed.")
+    errors = []
+    with chromium() as browser:
+
+        def open_page(address):
+            page = browser.new_page(viewport={"width": 1366, "height": 700})
+            page.on("console", lambda line: line.type == "error" and errors.append(line.text))
+            page.on("pageerror", errors.append)
+            page.on("request", lambda asked: "//127.0.0.1:" in asked.url or errors.append(asked.url))
+            page.goto(address)
+            return page
+
+        yield open_page
+    assert not errors
+
+
+def until(page, condition):
+    for _ in range(600):
+        if condition():
+            return
+        page.wait_for_timeout(100)
+    pytest.fail("The page never got there.")
+
+
+def assert_drawn(page, panels):
+    for name in panels:
+        canvas = page.locator(f"#{name} canvas")
+        expect(canvas).to_be_visible()
+        until(page, lambda canvas=canvas: canvas.evaluate(_COLOURED) > 30)
+
+
+def test_a_protocol_is_run_from_the_page(visit, tmp_path):
+    options = ("--speed", 6, "--port", 0, "--name", uuid4().hex, "--out", tmp_path, "--no-report")
+    with Running("demo", *options) as demo:
+        address = demo.wait_for(r"Operator's page: (\S+)")[1]
+        page = visit(address)
+        assert_drawn(page, PANELS)
+        expect(page.locator("#vagal")).to_be_hidden()
+        assert 50 < int(page.inner_text("#heart-rate .value")) < 90
+        page.select_option("#protocol", "chirp-posture")
+        page.click("#start")
+
+        subject, heights = visit(f"{address}subject"), {"pattern": set(), "own": set()}
+        expect(subject.locator("#prompt")).to_have_text("Follow the pattern")
+
+        def bars_moved():
+            for bar, seen in heights.items():
+                seen.add(subject.locator(f"#{bar} .fill").evaluate("fill => fill.style.transform"))
+            return min(map(len, heights.values())) > 5
+
+        until(subject, bars_moved)
+        subject.close()
+        assert_drawn(page, CHIRP_PANELS)
+        assert page.evaluate("document.documentElement.scrollHeight <= innerHeight")
+        page.fill("#marker", "<img src=x onerror=alert(1)>")
+        page.click("#mark")
+        page.click("#stop")
+        expect(page.locator("#start")).to_be_enabled()
+        assert page.locator("img").count() == 0
+
+        (server,) = psutil.Process(demo.process.pid).children()
+        server.suspend()
+        expect(page.locator("#banner")).to_contain_text("Connection lost")
+        server.resume()
+        expect(page.locator("#banner")).to_be_hidden()
+        page.reload()
+        assert_drawn(page, ["rr", "map-rr"])
+        page.click("#end")
+        page.click("#end")
+        expect(page.locator("#banner")).to_have_text("The session has ended.")
+        page.close()
+        demo.finish()
+    texts = read_results(tmp_path / "markers.csv")["text"].tolist()
+    assert {"<img src=x onerror=alert(1)>", "protocol stopped chirp-posture"} <= set(texts)
+
+
+def test_view_shows_another_session_and_its_values_go_stale(visit, tmp_path):
+    name = uuid4().hex
+    options = ("--only", "beats,labels,hrv", "--name", name, "--no-dashboard", "--out", tmp_path)
+    with (
+        Running("play", recording("mitdb/119"), "--name", f"{name}-amp") as player,
+        Running("run", "--ecg", f"lsl:{name}-amp.MLII", *options),
+        Running("view", "--name", name, "--port", 0) as view,
+    ):
+        page = visit(view.wait_for(r"Operator's page: (\S+)")[1])
+        assert_drawn(page, ["ecg", "rr"])
+        for absent in ("#bp", "#coherence", "#steering"):
+            expect(page.locator(absent)).to_be_hidden()
+        player.process.kill()
+        expect(page.locator("#heart-rate.stale")).to_be_visible()
+        expect(page.locator(".chip.bad")).to_contain_text("ecg: disconnected")
+        page.close()
+        view.process.send_signal(signal.SIGINT)
+        view.finish()

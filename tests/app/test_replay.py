@@ -1,0 +1,93 @@
+import json
+import re
+
+import numpy as np
+import pytest
+import wfdb
+
+from latido.app.main import COMMANDS
+from latido.app.replaying import Replay
+from latido.app.settings import load_settings
+from latido.devices import read_results
+from latido.stream import LatidoError
+from support import latido, recording, same_results
+
+
+def test_help_lists_every_command():
+    assert set(COMMANDS) <= set(latido("--help").stdout.split())
+
+
+def test_results_do_not_depend_on_the_chunk(tmp_path):
+    for chunk in (1, 7, 100_000):
+        options = ("--chunk", chunk, "--duration", 90, "--phase", "rest=10:80")
+        done = latido("replay", recording("mimic/03700181"), *options, "--out", tmp_path / str(chunk))
+    assert re.search(r'ecg: .*"MCL1".*\n *bp: .*"ABP".*\n *resp: .*"RESP"', done.stdout)
+    same_results(tmp_path / "1", tmp_path / "7")
+    same_results(tmp_path / "1", tmp_path / "100000")
+    assert read_results(tmp_path / "1" / "coherence.csv")["valid"].any()
+    assert list(json.loads((tmp_path / "1" / "summary.json").read_text())["phases"]) == ["all", "rest"]
+
+
+def test_only_what_is_asked_is_written_and_never_over_earlier_results(tmp_path):
+    arguments = ("replay", recording("mitdb/100.hea"), "--ecg", 1, "--only", "beats", "--out", tmp_path)
+    assert '"V5"' in latido(*arguments).stdout
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["beats.csv", "summary.json"]
+    again = latido(*arguments, check=False)
+    assert again.returncode == 1
+    assert "already holds results" in again.stderr
+    latido("export", tmp_path, "--rate", 360)
+    beats_s = read_results(tmp_path / "beats.csv")["time_s"]
+    np.testing.assert_allclose(wfdb.rdann(str(tmp_path / "session"), "qrs").sample, 360 * beats_s, atol=0.5)
+
+
+FORMATS = {
+    "acq/iso_8859_1.acq": {"flow"},
+    "acq/physio-5.0.1-c.acq": {"ecg", "resp"},
+    "acq/r42_test.acq": {"ecg"},
+    "opensignals/SampleECG.txt": {"ecg"},
+    "polar/ecg.csv": {"ecg"},
+    "polar/intervals.csv": {"rr"},
+    "csv/bio_100Hz.csv": {"ecg", "resp"},
+}
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_files_as_tools_write_them_are_replayed(name):
+    replay = Replay(recording(f"formats/{name}"), rate_hz=100 if "100Hz" in name else None)
+    assert set(replay.channels) == FORMATS[name]
+    replay.session.run()
+    whole = replay.session.summary["phases"]["all"]
+    per_s = whole["labels"]["beats"] if "labels" in whole else 5 * whole["breaths"]["rows"]
+    assert 0.7 < per_s / whole["end_s"] < 1.7
+
+
+@pytest.mark.parametrize(
+    "name", ["edf/short_psg.edf", "xdf/minimal.xdf", "xdf/empty_streams.xdf", "xdf/clock_resets.xdf"]
+)
+def test_a_file_with_nothing_to_analyse_lists_its_channels(name):
+    with pytest.raises(LatidoError, match=r"Found no usable ECG.*channels are 0: signal"):
+        Replay(recording(f"formats/{name}"))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"ecg": "MLI"}, 'No channel "MLI".*MLII'),
+        ({"bp": "V5"}, "no pressure"),
+        ({"only": "pressure"}, "cannot be computed from the inputs"),
+        ({"phase": ["rest=5"]}, "START:END"),
+    ],
+)
+def test_a_wrong_option_names_its_cause(options, cause):
+    with pytest.raises(LatidoError, match=cause):
+        Replay(recording("mitdb/100"), **options)
+
+
+def test_a_simulated_syringe_calibrates_the_volume_and_keeps_the_session_file(tmp_path):
+    session, strokes = tmp_path / "s.toml", tmp_path / "strokes.csv"
+    session.write_text('# room 2\nname = "two"\n')
+    machine = ("--set", "tidal_l=2", "--set", "breathing_error=0", "--model", "ipfm")
+    latido("simulate", "--out", strokes, "--duration", 30, *machine)
+    latido("calibrate", session, "--litres", 2, "--recording", strokes, "--volume", "RESP")
+    assert session.read_text().startswith("# room 2\n")
+    assert load_settings(session).channel("volume").scale == pytest.approx(0.5, rel=0.01)  # 2 V/L

@@ -1,0 +1,41 @@
+import html
+import json
+import re
+
+import pytest
+
+from latido.app.replaying import Replay
+from latido.app.report.document import write_report
+from latido.stream import LatidoError
+from support import recording, same_results
+
+
+def reported(folder, name, **options):
+    Replay(recording(name), out=folder, **options).session.run()
+    return write_report(folder).read_text(encoding="utf-8")
+
+
+def test_a_report_stands_alone_and_its_settings_reproduce_it(tmp_path):
+    phases = ["<script>$x$=0:300", "late=300:600"]
+    text = reported(tmp_path / "a", "mimic/03700181", phase=phases)
+    titles = re.findall("<h2>(.*?)</h2>", text)
+    assert {"Trends", "Coherence", "Time and frequency", "Baroreflex sensitivity", "QT"} <= set(titles)
+    assert "<script" not in text
+    assert set(re.findall(r'(?:src|href)="(\w+)', text)) == {"data"}
+    sdnn_ms = json.loads((tmp_path / "a" / "summary.json").read_text())["phases"]["late"]["hrv"]["sdnn_ms"]
+    assert f"<td>late</td><td>{sdnn_ms:.1f}</td>" in text
+    (tmp_path / "s.toml").write_text(html.unescape(re.search(r"(?s)<pre>(.*)</pre>", text)[1]))
+    Replay(recording("mimic/03700181"), tmp_path / "s.toml", out=tmp_path / "b").session.run()
+    same_results(tmp_path / "a", tmp_path / "b")
+
+
+@pytest.mark.parametrize("name", ["formats/polar/intervals.csv", "formats/acq/iso_8859_1.acq"])
+def test_what_was_not_measured_is_left_out(tmp_path, name):
+    text = reported(tmp_path, name)
+    assert "<h2>Trends</h2>" in text
+    assert "<h2>QT</h2>" not in text
+
+
+def test_a_folder_without_results_is_named(tmp_path):
+    with pytest.raises(LatidoError, match=r"There is no .*summary\.json"):
+        write_report(tmp_path)

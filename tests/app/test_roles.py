@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from latido.app.roles import recognise
+from latido.app.settings import Channel
+from latido.app.units import conversion
+from latido.stream import SettingError, SignalPort, signal
+
+
+def roles_of(*channels):
+    ports = [SignalPort(name, 250, unit) for name, _, unit in (c.partition("/") for c in channels)]
+    return {role: port.name for role, port in recognise(ports, {}).items()}
+
+
+def test_the_first_lead_and_the_arterial_pressure_are_taken():
+    found = roles_of("Heart rate", "CVP/mmHg", "MLII/mV", "V5/mV", "ART/mmHg", "Resp. Imp.", "CO2")
+    assert found == {"ecg": "MLII", "bp": "ART", "resp": "Resp. Imp.", "co2": "CO2"}
+
+
+def test_what_only_sounds_alike_is_left():
+    assert roles_of("Blood flow", "Stroke volume", "ECG rate", "Paw/cmH2O", "EEG Fpz/uV") == {}
+
+
+@pytest.mark.parametrize(
+    ("role", "unit", "wanted"),
+    [("ecg", "µV", 0.001), ("bp", "kPa", 7.50062), ("bp", "cmH2O", 0.735559), ("flow", "L/min", 1 / 60)],
+)
+def test_units_are_converted(role, unit, wanted):
+    block = signal([1.0], 250, unit)
+    assert conversion(role, block.port, Channel()).run(raw=block).values == pytest.approx(wanted, 1e-5)
+
+
+def test_scale_offset_and_delay_calibrate_a_channel():
+    block = signal([1.0, 2.0], 250, "V", index=500)
+    with pytest.raises(SettingError, match='in "V", which is no pressure'):
+        conversion("bp", block.port, Channel())
+    found = conversion("bp", block.port, Channel(scale=100, offset=-5, delay_s=1)).run(raw=block)
+    assert (found.port.unit, found.values.tolist()) == ("mmHg", [95, 195])
+    np.testing.assert_allclose(found.times, [1, 1.004])

@@ -1,0 +1,106 @@
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from latido.devices import open_recording
+from latido.stream import LatidoError
+
+COUNT = 1000
+ECG = np.round(np.sin(np.arange(COUNT) / 7), 4)
+BP = np.round(90 + 20 * np.cos(np.arange(COUNT) / 30), 2)
+NOON = datetime(2024, 3, 1, 23, 59, 58)
+
+
+def table(header="time (s),ECG (µV),BP (mmHg)", stamp=lambda at: f"{at / 250:.3f}"):
+    return "\n".join([header, *(f"{stamp(at)},{ECG[at]},{BP[at]}" for at in range(COUNT))]) + "\n"
+
+
+def clock(at):
+    return NOON + timedelta(seconds=at / 250)
+
+
+def opened(tmp_path, content, **options):
+    path = tmp_path / "table.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return open_recording(path, **options)
+
+
+FORMS = {
+    "plain": table(),
+    "tabs": table().replace(",", "\t"),
+    "bars": table().replace(",", "|"),
+    "decimal commas": table().replace(",", ";").replace(".", ","),
+    "quoted": "\n".join('"' + line.replace(",", '","') + '"' for line in table().splitlines()),
+    "windows": table().replace("\n", "\r\n").encode("utf-8-sig"),
+    "old mac": table().replace("\n", "\r"),
+    "utf-16": table().encode("utf-16"),
+    "code page": table().encode("cp1252"),
+    "title and units": table("Subject 12, supine\n\ntime,ECG,BP\ns,µV,mmHg"),
+    "empty rows and columns": table().replace("\n", ",,\n").replace("\n2.0", "\n,,,,\n\n2.0"),
+    "ms": table("time_ms,ECG (µV),BP (mmHg)", lambda at: 4 * at),
+    "ns since 1970": table("timestamp,ECG (µV),BP (mmHg)", lambda at: 17 * 10**17 + 4 * 10**6 * at),
+    "dates": table("Time,ECG (µV),BP (mmHg)", lambda at: clock(at).isoformat(" ", "milliseconds")),
+    "past midnight": table("Time,ECG (µV),BP (mmHg)", lambda at: f"{clock(at):%H:%M:%S.%f}"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_samples(tmp_path, form):
+    with opened(tmp_path, FORMS[form]) as recording:
+        assert [(p.name, p.unit, p.rate_hz) for p in recording.open()] == [
+            ("ECG", "µV", 250),
+            ("BP", "mmHg", 250),
+        ]
+        np.testing.assert_array_equal(recording.whole("ECG").values, ECG)
+        np.testing.assert_array_equal(recording.whole("BP").values, BP)
+        np.testing.assert_array_equal(recording.whole("BP").times, np.arange(COUNT) / 250)
+
+
+def test_empty_cells_and_missing_rows_are_gaps_in_their_place(tmp_path):
+    lines, wanted = table().splitlines(), ECG.copy()
+    lines[101] = "0.400,,90"
+    del lines[501:551]
+    wanted[100] = wanted[500:550] = np.nan
+    with opened(tmp_path, "\n".join(lines)) as recording:
+        np.testing.assert_array_equal(recording.whole("ECG").values, wanted)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "cause"),
+    [
+        ("", {}, "is empty"),
+        ("ECG\n" + "\n".join(map(str, ECG)), {}, "states no rate"),
+        (table(), {"rate_hz": 500}, "says 250 Hz"),
+        (table(stamp=lambda at: at % 600 / 250), {}, "time goes back in row 601"),
+        ("\n".join(f"{at % 9 + 2},{at % 800 + 100}" for at in range(99)), {}, "decimal comma"),
+        ("1" * 2_000_000, {}, "line of over 1048576"),
+        (",".join(["1"] * 5000) + "\n" + ",".join(["1"] * 5000), {}, "limit is 4096"),
+        (b"PK\x03\x04" + bytes(100), {}, "workbook"),
+        (table(stamp=lambda at: at / 250 + 1e6 * (at > 500)), {}, "jump ahead"),
+    ],
+    ids=range(9),
+)
+def test_what_is_ambiguous_or_beyond_a_limit_is_refused(tmp_path, content, options, cause):
+    with pytest.raises(LatidoError, match=cause):
+        opened(tmp_path, content, **options)
+
+
+RR_MS = np.random.default_rng(0).integers(700, 1100, 50)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "\n".join(map(str, RR_MS)),
+        ",".join(map(str, RR_MS)),
+        "RR (s)\r\n" + "\r\n".join(f"{value / 1000:.3f}".replace(".", ",") for value in RR_MS),
+        "beat;rr_ms\n" + "\n".join(f"{at};{value}" for at, value in enumerate(RR_MS)),
+    ],
+    ids=range(4),
+)
+def test_a_list_of_intervals_is_read_in_ms(tmp_path, content):
+    with opened(tmp_path, content, rr=True) as recording:
+        rows = recording.whole(recording.open()[0].name)
+    np.testing.assert_allclose(rows["rr_ms"][-50:], RR_MS)
+    np.testing.assert_allclose(np.diff(rows["time_s"][-50:]), RR_MS[1:] / 1000)
