@@ -82,9 +82,10 @@ class Sender:
         nearest = np.abs(heard[:, 1, None] - self.origin_s - peaks_s).argmin(axis=1)
         return self._since_push_ms(heard[:, 0], peaks_s[nearest] + heard[:, 2], since_s)
 
-    def sample_latency_ms(self, listener: Listener, since_s: float) -> Floats:
+    def sample_latency_ms(self, listener: Listener, since_s: float, shift: int) -> Floats:
         """Return the same for a program that passes samples on, at the same deciding samples."""
-        heard = np.array([(at, stamp - self.origin_s) for at, stamp, _ in listener.heard])
+        origin_s = self.origin_s + shift / RATE_HZ
+        heard = np.array([(at, stamp - origin_s) for at, stamp, _ in listener.heard])
         deciding = np.isin(np.round(heard[:, 1] * RATE_HZ), np.round(self._beats()["decided_s"] * RATE_HZ))
         return self._since_push_ms(heard[deciding, 0], heard[deciding, 1], since_s)
 
@@ -152,8 +153,12 @@ def measure(
     duration_s: float,
     command: Callable[[Sender], list[str]] = session_command,
     when_running: Callable[[Sender, ExitStack], None] = lambda *_: None,
+    shift: int = 0,
 ) -> Floats:
-    """Return latencies in ms, one for each beat."""
+    """Return latencies in ms, one for each beat.
+
+    `shift` is for a relay that stamps each sample that many periods later than it was taken.
+    """
     with ExitStack() as stack:
         sender = Sender(stack, transport, block)
         sender.render(_LONGEST_START_S + 2 * _SETTLING_S + duration_s)
@@ -176,7 +181,9 @@ def measure(
         stack.callback(gc.enable)
         keep_schedule([sender], lambda: local_clock() > since_s + duration_s)
         listener.close()
-        return (sender.sample_latency_ms if relays else sender.beat_latency_ms)(listener, since_s)
+        if relays:
+            return sender.sample_latency_ms(listener, since_s, shift)
+        return sender.beat_latency_ms(listener, since_s)
 
 
 def percentiles(latency_ms: Floats) -> dict[str, float]:

@@ -30,6 +30,8 @@ _HOPELESS = -7.0  # log-odds that no rhythm can make up for
 _LEAST_QUANTA = 3.0  # a swing of fewer steps of the converter is a flat line
 _UNSEEN_S = 0.1  # a beat this recent has no hump yet
 _OUTDONE = 1.15  # beats that are followed by humps this much higher, time and again, are P waves
+_HEART_LIKENESS = 0.75  # noise matches its own templates less well than this
+_CLEAR = 0.75  # the logarithm of about twice the envelope's mean
 _NEVER = 1 << 62
 
 
@@ -169,11 +171,15 @@ def _look(
     else:
         measure_late(state, templates, hump)
     count = EARLY_MEASURES if hump.looks == 1 else MEASURES
-    hump.evidence = weigh(state, judges[hump.looks - 1], hump.measures, count) + state.bias
+    hump.evidence = weigh(state, judges[hump.looks - 1], hump.measures, count)
+    if state.likeness > _HEART_LIKENESS or hump.measures[2] > _CLEAR:
+        hump.evidence += state.bias
+    else:  # nothing repeats and nothing stands out: there may be no heart at all
+        hump.evidence += _HOPELESS
     if _stands_alone(hump):
         hump.evidence = max(hump.evidence, state.least_odds)
     note(state, log_, hump.time_s, hump.looks, hump.peak, hump.measures)
-    if hump.evidence < _HOPELESS or hump.time_s < state.last_s + state.refractory_s:
+    if hump.evidence < _HOPELESS or hump.time_s < state.published_s + state.refractory_s:
         _remove(state, humps, which)
         return
     _find_paths(state, humps)
@@ -256,7 +262,7 @@ def _publish(
     state.likeness += 0.15 * (hump.likeness - state.likeness)
     state.follower += 0.25 * (min(state.after, 1.5) - state.follower)
     state.leader += 0.25 * (min(exp(-hump.measures[4]), 1.5) - state.leader)
-    state.after, state.beat_peak = 0.0, hump.peak
+    state.after, state.beat_peak, state.published_s = 0.0, hump.peak, hump.time_s
     state.last_s, state.beat_at, state.broken = hump.time_s, hump.at, 0
     if state.unlearnt:
         _learn(state, templates, humps[MOST_HUMPS])

@@ -92,6 +92,7 @@ def new_detector(rate_hz: float, refractory_s: float, weights: dict[str, Any]) -
         "gate": inf,
         "last_s": nan,
         "now_s": -inf,
+        "published_s": -inf,  # unlike `last_s`, it outlasts a gap and a new start
     }
     fields: list[Any] = [(name, "i8" if type(v) is int else "f8") for name, v in scalars.items()]
     # A little longer than they need be, so that the rings do not share lines of the cache.

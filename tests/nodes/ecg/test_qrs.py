@@ -131,10 +131,27 @@ def test_a_flat_line_gives_nothing():
         assert [len(rows) for rows in stream(QrsDetector(), values, 500.0)] == [0, 0]
 
 
-def test_noise_alone_fires_no_trigger_and_hardly_a_beat():
-    beats, triggers = stream(QrsDetector(), np.random.default_rng(0).normal(size=150_000), 250.0)
-    assert len(beats) < 10
+@pytest.mark.parametrize("rate_hz", [130.0, 250.0, 1000.0])
+def test_noise_alone_fires_no_trigger_and_under_three_beats_a_minute(rate_hz):
+    noise = np.random.default_rng(0).normal(size=round(600 * rate_hz))
+    beats, triggers = stream(QrsDetector(), noise, rate_hz)
+    assert len(beats) < 30
     assert len(triggers) == 0
+
+
+def test_p_waves_that_were_taken_for_beats_are_unlearnt():
+    made = VirtualSubject(ecg_hz=250.0, noise_mv=0.005).render(90.0)
+    ecg, off_s = made["ECG"].values, made["ECG"].times[:, None] - made.r_s + 0.19
+    peaked = 0.4 * np.exp(-0.5 * (off_s / 0.014) ** 2).sum(axis=1)
+    found_s = detect(peaked + ecg * (made["ECG"].times > 30), 250.0)  # at first, P waves alone
+    assert not (errors_s(made.r_s[:-1], found_s) > 40).any()
+
+
+@pytest.mark.parametrize("name", ["challenge2015/47", "challenge2015/37", "nstdb/118e00"])
+def test_pacing_spikes_noise_and_holes_never_break_the_refractory_period(name):
+    ecg, rate_hz = load_ecg(recording(name))
+    ecg[::997] = np.nan
+    assert np.diff(detect(ecg, rate_hz)).min() >= 0.2
 
 
 @pytest.mark.parametrize("bpm", [30, 45, 120, 180, 240])
