@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ..devices.files.recordings import open_recording
 from ..devices.files.results import read_results
 from ..devices.files.writing import claim, record_path, write_annotations, write_recording
@@ -14,7 +16,7 @@ def export_wfdb(folder: Path, record: Path, rate_hz: float | None, overwrite: bo
     record, written = record_path(record), []
     annotations = record.with_suffix(".qrs")
     tables = [path for name in ("labels", "beats") if (path := folder / f"{name}.csv").is_file()]
-    beats = read_results(tables[0]) if tables else {"time_s": []}
+    beats = read_results(tables[0]) if tables else {"time_s": np.empty(0)}
     if len(beats["time_s"]):
         claim(annotations, overwrite)
     if (folder / RECORDING).is_file():
@@ -23,8 +25,8 @@ def export_wfdb(folder: Path, record: Path, rate_hz: float | None, overwrite: bo
                 rate_hz = max(rates)
                 written.append(write_recording(record, recording, None, overwrite))
     if count := len(beats["time_s"]):
-        symbols = [label or "Q" for label in beats.get("label", ["N"] * count)]
-        write_annotations(annotations, beats["time_s"], symbols, rate_hz or 1000.0)  # type: ignore[arg-type]
+        symbols = [str(label) or "Q" for label in beats.get("label", ["N"] * count)]
+        write_annotations(annotations, beats["time_s"], symbols, rate_hz or 1000.0)
         written.append(annotations)
     if not written:
         raise LatidoError(f"{folder} holds no beats and no recorded signals.")

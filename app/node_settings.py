@@ -48,9 +48,9 @@ def classes_of(step: Step) -> list[type[Node]]:
 
 def settable_fields(step: Step, kind: type[Node]) -> list[str]:
     """Return the names of the settings that a session file may give."""
-    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else None
+    fields: tuple[Any, ...] = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
     reserved = {*step.fixed, *step.resources, *step.borrowed}
-    return [field.name for field in fields or () if field.init and field.name not in reserved]
+    return [field.name for field in fields if field.init and field.name not in reserved]
 
 
 def _make(step: Step, table: dict[str, Any], given: Mapping[str, Any]) -> Node:

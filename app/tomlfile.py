@@ -26,7 +26,8 @@ _SLIPS = (
 
 def load_toml(path: Path, model: type[T]) -> T:
     """Read a file into a dataclass or a pydantic model."""
-    return validate(read_toml(path), model, str(path))
+    loaded: T = validate(read_toml(path), model, str(path))
+    return loaded
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -94,7 +94,9 @@ def _t_waves(rng, times_s, beats_s):
 def _p_waves(rng, times_s, beats_s):
     """Return peaked waves before the beats that are not early."""
     rr_s = np.diff(beats_s, prepend=-np.inf)
-    peaks_s = beats_s[rr_s > 0.8 * np.median(rr_s)] - min(rng.uniform(0.13, 0.27), rr_s[1:].mean() / 3)
+    peaks_s = beats_s[rr_s > 0.8 * np.median(rr_s)] - min(
+        rng.uniform(0.13, 0.27), rr_s[1:].mean() / 3
+    )
     off_s = times_s - peaks_s[(peaks_s[1:] + peaks_s[:-1]).searchsorted(2 * times_s)]
     width_s = np.where(off_s < 0, rng.uniform(0.016, 0.032), rng.uniform(0.012, 0.028))
     return np.exp(-0.5 * (off_s / width_s) ** 2) * rng.choice([-1, 1])

@@ -123,7 +123,9 @@ def run(out_dir: Path) -> dict:
         },
         "lf_coherence": on_standing(lf_coherence),
         "lf_coherence_a": on_standing(lf_coherence, controller="A"),
-        "lf_coherence_without_mechanisms": on_standing(lf_coherence, pooled_ml=0, standing_vagal=1, standing_rsa=1),
+        "lf_coherence_without_mechanisms": on_standing(
+            lf_coherence, pooled_ml=0, standing_vagal=1, standing_rsa=1
+        ),
         "vagal_intercept": on_standing(vagal_intercepts),
         "times_real_time": times_real_time(),
     }

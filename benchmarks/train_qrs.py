@@ -214,7 +214,7 @@ def tune(weights, items, passes=1):
 
 
 def cross_validate(paths, rules):
-    """Score each record with weights from the other half. 201 and 202, one subject, stay together."""
+    """Score each half with weights from the other. 201 and 202, one subject, stay together."""
     halves = [[p for at, p in enumerate(paths) if at // 4 % 2 == half] for half in (0, 1)]
     scores = []
     for seen, unseen in (halves, halves[::-1]):

@@ -17,6 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 Record = Any
 """One element of a structured array. Inside a kernel its fields are attributes."""
 
+_REGROUPING = {"reassoc", "contract", "arcp"}
 _RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]+) import", re.MULTILINE)
 
 
@@ -30,13 +31,18 @@ def kernel(function: F) -> F:
     return _compile(function, inline="never")
 
 
-def tight(function: F) -> F:
-    """Compile a kernel that makes no arrays, without counting references to those it is given.
+def fast(function: F) -> F:
+    """Compile a kernel whose sums may be regrouped for vector instructions.
 
-    Its sums may be regrouped for vector instructions. The grouping is fixed when it is compiled,
-    so results stay independent of chunking as long as no sum runs over a block.
+    The grouping is fixed when it is compiled, so results stay independent of chunking as long as
+    no sum runs over a block.
     """
-    return _compile(function, inline="never", _nrt=False, fastmath={"reassoc", "contract", "arcp"})
+    return _compile(function, inline="never", fastmath=_REGROUPING)
+
+
+def tight(function: F) -> F:
+    """Compile a `fast` kernel that makes no arrays, without counting references to its own."""
+    return _compile(function, inline="never", _nrt=False, fastmath=_REGROUPING)
 
 
 def inline(function: F) -> F:

@@ -23,11 +23,13 @@ def real_ecg(rate_hz):
 
 def replayed_beats_s(ecg, rate_hz):
     detector = QrsDetector()
-    return np.append(detector.run(ecg=signal(ecg, rate_hz))[0]["time_s"], detector.finish()[0]["time_s"])
+    return np.append(
+        detector.run(ecg=signal(ecg, rate_hz))[0]["time_s"], detector.finish()[0]["time_s"]
+    )
 
 
 class Watching:
-    """Opens and runs a source in the background. Leaving the `with` stops it, and raises its error."""
+    """Runs a source in the background. Leaving the `with` stops it, and raises its error."""
 
     def __init__(self, source, duration_s=None):
         replayed_beats_s(np.zeros(10), 250)  # compiled before any clock runs

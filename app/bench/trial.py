@@ -30,7 +30,13 @@ _OTHERS_EVERY_S = 0.02
 _SETTLING_S = 4.0
 _LONGEST_START_S = 300.0
 
+_RELAY = Path(__file__).with_name("relay.py")
 _numbers = count()
+
+
+def subject_of(seed: int = 0) -> VirtualSubject:
+    """Return the subject who is measured."""
+    return VirtualSubject(heart_rate_bpm=_HEART_RATE_BPM, noise_mv=0.01, seed=seed)
 
 
 class Sender:
@@ -41,7 +47,7 @@ class Sender:
         self.folder = Path(stack.enter_context(TemporaryDirectory()))
         self.origin_s = 0.0
         self._block = block
-        self._subject = VirtualSubject(heart_rate_bpm=_HEART_RATE_BPM, noise_mv=0.01, seed=seed)
+        self._subject = subject_of(seed)
         ports = {port.name: port for port in self._subject.open()}
         self.wires: dict[str, Wire] = {"ECG": self._ecg_wire(stack, transport)}
         self.wires |= {label: LslWire(self.name, ports[label]) for label in ("ABP", "RESP")}
@@ -78,7 +84,7 @@ class Sender:
         samples comes from the same detector run here. So no clock of the session is trusted.
         """
         peaks_s = self._beats()["time_s"]
-        heard = np.array([(at, stamp, row[1] - row[0]) for at, stamp, row in listener.heard])
+        heard = np.array([(at, stamp, row[1] - row[0]) for at, stamp, row in listener.heard[:]])
         nearest = np.abs(heard[:, 1, None] - self.origin_s - peaks_s).argmin(axis=1)
         return self._since_push_ms(heard[:, 0], peaks_s[nearest] + heard[:, 2], since_s)
 
@@ -86,7 +92,9 @@ class Sender:
         """Return the same for a program that passes samples on, at the same deciding samples."""
         origin_s = self.origin_s + shift / RATE_HZ
         heard = np.array([(at, stamp - origin_s) for at, stamp, _ in listener.heard])
-        deciding = np.isin(np.round(heard[:, 1] * RATE_HZ), np.round(self._beats()["decided_s"] * RATE_HZ))
+        deciding = np.isin(
+            np.round(heard[:, 1] * RATE_HZ), np.round(self._beats()["decided_s"] * RATE_HZ)
+        )
         return self._since_push_ms(heard[deciding, 0], heard[deciding, 1], since_s)
 
     def _beats(self) -> np.ndarray:
@@ -122,7 +130,7 @@ def session_command(sender: Sender, options: Sequence[str] = ("--no-dashboard",)
     return [sys.executable, "-m", "latido.app.main", "run", *inputs, *own, *options]
 
 
-def relay_command(sender: Sender, script: Path = Path(__file__).with_name("relay.py")) -> list[str]:
+def relay_command(sender: Sender, script: Path = _RELAY) -> list[str]:
     """Return the command for a script that passes the ECG on."""
     return [sys.executable, str(script), f"{sender.name}.ECG", f"{sender.name}.relayed"]
 

@@ -15,6 +15,14 @@ def _positive(value: float | None) -> float | None:
     return value
 
 
+def _keep_local(asked: bool) -> bool:
+    if asked:
+        from ...devices.lsl.config import keep_local
+
+        keep_local()
+    return asked
+
+
 def _role(what: str) -> Any:
     return Option(help=what, metavar="SOURCE", rich_help_panel="Inputs", show_default=False)
 
@@ -63,6 +71,10 @@ Model = Annotated[str, _subject("closed-loop, or ipfm for exact truth.", "NAME")
 Seed = Annotated[int, _subject("Another seed is another subject.", "N")]
 Faults = Annotated[str | None, _subject("Of mains, wander, muscle, lead-off, plateaus.", "NAME,…")]
 Ectopics = Annotated[float, _subject("Ventricular beats a minute.", "N")]
+Local = Annotated[
+    bool,
+    Option("--local", help="Keep LSL on this machine, as the demo does.", callback=_keep_local),
+]
 Timing = Annotated[bool, Option("--timing", help="Print each node's compute time at the end.")]
 NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html at the end.")]
 NoDashboard = Annotated[

@@ -13,6 +13,7 @@ def command(
     name: Annotated[
         str | None, Option(help="The streams' prefix.", show_default="the file's name")
     ] = None,
+    local: opt.Local = False,
     rate: opt.Rate = None,
     speed: opt.Speed = 1.0,
     duration: opt.Duration = None,

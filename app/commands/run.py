@@ -32,6 +32,7 @@ def command(
     only: opt.Only = None,
     duration: opt.Duration = None,
     name: opt.Name = None,
+    local: opt.Local = False,
     no_dashboard: opt.NoDashboard = False,
     port: opt.Port = None,
     host: opt.Host = None,

@@ -26,6 +26,7 @@ def command(
         str, Option(help="Serve as lsl, or as the serial device text, bitalino, cyton or p2.")
     ] = "lsl",
     name: Annotated[str, Option(help="The prefix of the LSL streams.")] = "subject",
+    local: opt.Local = False,
     duration: opt.Duration = None,
     protocol: opt.Protocol = None,
     model: opt.Model = "closed-loop",

@@ -4,7 +4,11 @@ from . import options as opt
 
 
 def command(
-    name: opt.Name = None, port: opt.Port = None, host: opt.Host = None, wait: opt.Wait = None
+    name: opt.Name = None,
+    port: opt.Port = None,
+    host: opt.Host = None,
+    wait: opt.Wait = None,
+    local: opt.Local = False,
 ) -> None:
     """Serve the dashboard of a session that runs elsewhere, from its LSL streams."""
     from ..overrides import with_options

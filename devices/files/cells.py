@@ -96,7 +96,7 @@ class TimeCells:
             self.first = Decimal(self._clock_s(cell)) if self.is_clock else _exact(cell, mark)
         first = self.first or Decimal(0)
         if self.is_clock:
-            return np.array([self._clock_s(cell) for cell in cells]) - float(first)
+            return np.array([self._clock_s(cell) - float(first) for cell in cells])
         values = read_numbers(cells, mark)[0]
         if abs(first) < 1e7:
             return values - float(first)

@@ -21,7 +21,8 @@ _UNIT = (
 )
 _WITH_UNIT = re.compile(rf"(.*?\S)\s*(?:[(\[]([^()\[\]]*)[)\]]|[_/ ,]({_UNIT}))", re.I)
 _STATED_RATE = re.compile(
-    r"(?:sampl\w+[ _]?(?:rate|freq\w*)|\bfs)\W{0,3}(?:hz\W{1,4})?(\d+(?:\.\d+)?)(?![\d.]|,\d)\W?(khz)?",
+    r"(?:sampl\w+[ _]?(?:rate|freq\w*)|\bfs)\W{0,3}(?:hz\W{1,4})?"
+    r"(\d+(?:\.\d+)?)(?![\d.]|,\d)\W?(khz)?",
     re.I,
 )
 

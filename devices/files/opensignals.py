@@ -32,7 +32,8 @@ def read_opensignals(recording: Recording, head: list[str], lines: Iterator[str]
         devices = sorted(json.loads(head[1].lstrip("# ")).values(), key=lambda d: d["position"])
         titles = [str(title) for device in devices for title in device["column"]]
         rate_hz = check_rate(float(devices[0]["sampling rate"]), recording.path)
-        channels, first = [], 0
+        channels: list[Any] = []
+        first = 0
         for device in devices:
             channels += _channels(device, first)
             first += len(device["column"])

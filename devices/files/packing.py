@@ -10,10 +10,10 @@ Integers = NDArray[np.integer[Any]]
 
 
 class Packing(NamedTuple):
-    """Groups of `size` bytes hold `count` samples of `bits` bits each."""
+    """Groups of `size` bytes hold that many `samples` of `bits` bits each."""
 
     size: int
-    count: int
+    samples: int
     bits: int
     unpack: Callable[[bytes], Integers]
 

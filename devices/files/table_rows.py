@@ -65,9 +65,9 @@ class Table:
                 if not "".join(row).strip(" \x1a"):
                     empty += 1
                     continue
-                if row[0][:1] == "#" or (bare(row[0]) == layout.titles[0] != ""):
-                    if not is_missing(row[0]):
-                        continue
+                is_header = bare(row[0]) == layout.titles[0] != ""
+                if (row[0][:1] == "#" or is_header) and not is_missing(row[0]):
+                    continue
                 if len(row) > width and "".join(row[width:]).strip():
                     raise LatidoError(
                         f"{self._path}, line {line}: it has {len(row)} cells, and the table has "

@@ -35,7 +35,7 @@ class SignalFile:
             self.frames = self._count_flac_frames()
         elif packing := PACKINGS.get(self._format):
             self._bits = packing.bits
-            stored = max(path.stat().st_size - self._offset, 0) * packing.count // packing.size
+            stored = max(path.stat().st_size - self._offset, 0) * packing.samples // packing.size
             self.frames = stored // self._width
         else:
             known = ", ".join(map(str, [*PACKINGS, *_FLAC_BITS]))
@@ -78,12 +78,12 @@ class SignalFile:
         for first in range(at, start, self._step):
             level += int(self._stored(number, first, min(first + self._step, start)).sum())
         self._sums[number] = (start + len(differences), level + int(differences.sum()))
-        return level + differences.cumsum(dtype=np.int64)
+        return np.asarray(level + differences.cumsum(dtype=np.int64))
 
     def _read_frames(self, start: int, stop: int) -> Integers:
         packing, wanted = PACKINGS[self._format], (stop - start) * self._width
-        group, skipped = divmod(start * self._width, packing.count)
-        size = -(-(skipped + wanted) // packing.count) * packing.size
+        group, skipped = divmod(start * self._width, packing.samples)
+        size = -(-(skipped + wanted) // packing.samples) * packing.size
         with self._path.open("rb") as file:
             file.seek(self._offset + group * packing.size)
             data = file.read(size)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...stream import Events, LatidoError, Samples, SignalPort, Source
+from ...stream import Events, LatidoError, Port, Samples, SignalPort, Source
 from ...stream.ports import Floats
 from .csv_rows import text_cell
 from .numerals import format_rows
@@ -68,7 +68,7 @@ def write_annotations(path: Path, times_s: Floats, symbols: Sequence[str], rate_
 
 
 def _write_xdf(path: Path, source: Source, ports: list[SignalPort], markers: Events | None) -> None:
-    every = [*ports, *([] if markers is None else [markers.port])]
+    every: list[Port] = [*ports, *([] if markers is None else [markers.port])]
     writers = {port.name: StreamWriter(at + 1, port.name, port) for at, port in enumerate(every)}
     with path.open("wb") as file:
         file.write(file_header())

@@ -98,7 +98,8 @@ def _filled(
     times: Floats, values: Floats, holes: np.ndarray, rate_hz: float
 ) -> tuple[Floats, Floats]:
     step_s = 1 / rate_hz
-    fills = [np.arange(times[at - 1] + step_s, times[at] - step_s / 2, step_s) for at in holes]
+    edges = zip(times[holes - 1].tolist(), times[holes].tolist(), strict=True)
+    fills = [np.arange(a + step_s, b - step_s / 2, step_s) for a, b in edges]
     places = np.repeat(holes, [len(fill) for fill in fills])
     return (
         np.insert(times, places, np.concatenate(fills)),

@@ -47,8 +47,8 @@ class LslOutlet(Sink, Clocked):
             for row in stream.rows.tolist():
                 outlet.push_sample(row, row[0] + origin_s)
         elif len(stream):
-            cells = np.column_stack([stream[column.name] for column in stream.port.columns])
-            outlet.push_chunk(cells, (stream["time_s"] + origin_s).tolist())
+            table = np.column_stack([stream[column.name] for column in stream.port.columns])
+            outlet.push_chunk(table, (stream["time_s"] + origin_s).tolist())
 
     def release(self) -> None:
         """Withdraw the stream. Not done on `close`, so that the last rows have time to leave."""

@@ -108,10 +108,7 @@ class SerialSource(LiveSource):
     def read(self) -> Sequence[Block]:
         """Return what has arrived."""
         self._stop_keeping()
-        if self._early:
-            arrival = self._early.popleft()
-        else:
-            arrival = self._receive()
+        arrival = self._early.popleft() if self._early else self._receive()
         if arrival is None:
             self._timing.restart()
             return ()

@@ -5,7 +5,7 @@ from math import isfinite, pi
 import numpy as np
 
 from ...stream import Samples
-from ...stream.kernels import kernel, new_state
+from ...stream.kernels import kernel, new_state, tight
 from ...stream.ports import Floats, Rows
 from ..filters import butterworth
 
@@ -44,7 +44,7 @@ def _filter(states: Rows, section: Floats, values: Floats) -> Floats:
     return out
 
 
-@kernel
+@tight
 def subtract_spline(
     values: Floats, at: int, before: tuple[float, float], after: tuple[float, float]
 ) -> None:

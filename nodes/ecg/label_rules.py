@@ -86,9 +86,9 @@ def label_beat(rhythm: Record, templates: Rows, cut: Record, ecg: Floats, beat: 
     index = learn(templates, rhythm.usual, start, ecg, cut.time_s, on_time)
     own = templates[index]
     own.early += weight(own) * (_clip(beat.early, -0.2, 0.4) - own.early)
-    if beat.noise < NOISY or own.count >= _KNOWN_BEATS:
-        if elect(templates, rhythm.usual, index, on_time):
-            rhythm.usual, usual, start = index, own, align(ecg, own.shape)
+    credible = beat.noise < NOISY or own.count >= _KNOWN_BEATS
+    if credible and elect(templates, rhythm.usual, index, on_time):
+        rhythm.usual, usual, start = index, own, align(ecg, own.shape)
     _measure_shape(ecg[start:], usual.shape, beat)
 
     is_usual = index == rhythm.usual
@@ -182,9 +182,8 @@ def _is_supraventricular(rhythm: Record, cut: Record, beat: Record) -> bool:
         return False
     new_p = _has_new_p(rhythm, beat)
     fast = cut.rr_ms < _TACHYCARDIA_MS
-    if rhythm.run:
-        if beat.early > _RUN_EARLY and (new_p or fast):
-            return bool(rhythm.run < _LONGEST_RUN)
+    if rhythm.run and beat.early > _RUN_EARLY and (new_p or fast):
+        return bool(rhythm.run < _LONGEST_RUN)
     notch = max(_LEAST_NOTCH, _JITTERS_IN_NOTCH * rhythm.jitter)
     if new_p:
         notch = max(_LEAST_NOTCH_NEW_P, 0.5 * _JITTERS_IN_NOTCH * rhythm.jitter)
@@ -206,7 +205,7 @@ def _remember(rhythm: Record, cut: Record, beat: Record, label: int) -> None:
         if conducted and (
             label == NORMAL or beat.p_likeness > max(_ALIKE, rhythm.p_likeness - 0.1)
         ):
-            # Early beats with the sinus P wave count too, lest deep breathing be called ectopic for good.
+            # Early beats with the sinus P wave count, lest deep breathing stay ectopic for good.
             change = min(abs(beat.step), 2 * rhythm.jitter + 0.04)
             rhythm.jitter += (change - rhythm.jitter) / _MEMORY_BEATS
         if conducted and label == NORMAL:

@@ -4,7 +4,7 @@ from math import nan, sqrt
 
 import numpy as np
 
-from ...stream.kernels import kernel
+from ...stream.kernels import kernel, tight
 from ...stream.ports import Floats
 from .wave_ports import (
     FALLING,
@@ -23,6 +23,7 @@ _ONSET_SHARE, _ONSET_QUIET = 0.04, 4
 _J_SHARE, _J_QUIET = 0.06, 8
 _J_LEVEL = 0.25  # of the complex's height: a plateau further from the baseline is not its end
 _WIDEST_QRS = 45
+_REACH = 32  # of the search for a quiet stretch
 
 _T_END_SHARE = 1 / 3.5  # of the steepest slope: where the wave ends
 _T_FLATTENED_SHARE = 0.6  # below this, a slope that steepens again belongs to a U or a P wave
@@ -32,7 +33,7 @@ _LOBE_SHARE = 0.25  # a limb or a lobe that is smaller, beside the main one, doe
 _P_HALF_WIDTH = 12
 
 
-@kernel
+@tight
 def slope_at(values: Floats, at: int) -> float:
     """Return the central difference."""
     return float(0.5 * (values[at + 1] - values[at - 1]))
@@ -69,10 +70,13 @@ def _quiet_from(
     ecg: Floats, start: int, step: int, quiet: int, share: float, steepest: float
 ) -> float:
     """Walk from `start` to the first quiet stretch. In noise, quiet is twice the quietest."""
-    activity = np.zeros(32)
+    room = np.zeros(2 * _REACH + quiet)
+    activity, slopes = room[:_REACH], room[_REACH:]
+    for away in range(_REACH + quiet - 1):
+        slopes[away] = abs(slope_at(ecg, start + step * away))
     for away in range(len(activity)):
-        for ahead in range(away, away + quiet):
-            activity[away] = max(activity[away], abs(slope_at(ecg, start + step * ahead)))
+        for ahead in range(quiet):
+            activity[away] = max(activity[away], slopes[np.uintp(away + ahead)])
     floor, away = activity[0], 0
     for value in activity:
         floor = min(floor, value)
@@ -104,7 +108,7 @@ def _crossing(values: Floats, at: int, step: int, slope: float) -> float:
     return at - step * part if 0 <= part <= 1 else float(at)
 
 
-@kernel
+@tight
 def last_limb(mean: Floats, first: int, limit: int, stop: int) -> tuple[int, int]:
     """Return the steepest point of the T wave's last limb, or 0, and the wave's shape.
 
@@ -144,7 +148,7 @@ def last_limb(mean: Floats, first: int, limit: int, stop: int) -> tuple[int, int
     return chosen, _shape(mean, first, chosen) if chosen else NO_SHAPE
 
 
-@kernel
+@tight
 def _shape(mean: Floats, first: int, steepest: int) -> int:
     """Name a wave by the lobe before its last limb, and by what lies before that lobe."""
     sign = 1.0 if slope_at(mean, steepest) < 0 else -1.0
@@ -162,7 +166,7 @@ def _shape(mean: Floats, first: int, steepest: int) -> int:
     return POSITIVE if sign > 0 else NEGATIVE
 
 
-@kernel
+@tight
 def t_points(slow: Floats, near: int, slope: float, j: int, stop: int) -> tuple[float, float]:
     """Return the peak and the end of the limb that is about as steep as `slope` at `near`.
 
@@ -192,7 +196,7 @@ def t_points(slow: Floats, near: int, slope: float, j: int, stop: int) -> tuple[
     return peak, nan
 
 
-@kernel
+@tight
 def p_peak(slow: Floats, mean: Floats, first: int, stop: int, least: float) -> float:
     """Return the peak of the P wave, if the mean beat has one above `least` and this beat too."""
     near, height = 0, 0.0
@@ -216,6 +220,6 @@ def p_peak(slow: Floats, mean: Floats, first: int, stop: int, least: float) -> f
     return best + shift if top / height > 0.4 and abs(shift) <= 0.5 else nan
 
 
-@kernel
+@tight
 def _prominence(values: Floats, at: int) -> float:
     return float(values[at] - 0.5 * (values[at - _P_HALF_WIDTH] + values[at + _P_HALF_WIDTH]))

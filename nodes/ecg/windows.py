@@ -6,7 +6,7 @@ from math import floor, inf, isfinite, nextafter
 import numpy as np
 
 from ...stream import Events, Samples
-from ...stream.kernels import Record, kernel, new_state
+from ...stream.kernels import Record, kernel, new_state, tight
 from ...stream.ports import Floats, Rows
 from ..filters import lowpass_taps
 from .label_ports import NORMAL, UNKNOWN
@@ -114,7 +114,7 @@ def _advance(
             state.pending += 1
             beat += 1
             continue
-        stop = sample + np.searchsorted(times[sample:], due_s, side="right")
+        stop = sample + int(np.searchsorted(times[sample:], due_s, side="right"))
         _keep(state, ring, values[sample:stop], times[sample:stop])
         sample = stop
         passed = sample < len(times) or final or beat < len(arrived)
@@ -138,7 +138,7 @@ def _due_s(state: Record, pending: Rows) -> float:
     return float(max(time_s + LEAST_WAIT_S, pending[1].time_s))
 
 
-@kernel
+@tight
 def _keep(state: Record, ring: Floats, values: Floats, times: Floats) -> None:
     """Store the means of `factor` samples, which brings any rate near to the grid's."""
     mask = ring.shape[1] - 1
@@ -156,7 +156,7 @@ def _keep(state: Record, ring: Floats, values: Floats, times: Floats) -> None:
     state.summed, state.total, state.began_s, state.kept = summed, total, began_s, kept
 
 
-@kernel
+@tight
 def _cut(state: Record, ring: Floats, pending: Rows, cut: Record, window: Floats) -> None:
     beat = pending[0]
     cut.time_s, cut.rr_ms, cut.label = beat.time_s, beat.rr_ms, beat.label
@@ -193,7 +193,7 @@ def _cut(state: Record, ring: Floats, pending: Rows, cut: Record, window: Floats
     cut.first, cut.stop = first, stop
 
 
-@kernel
+@tight
 def smooth(values: Floats, taps: Floats, out: Floats) -> None:
     """Filter without delay by an odd number of taps. The ends repeat the nearest whole result."""
     half = len(taps) // 2

@@ -7,7 +7,7 @@ from math import atan2, degrees, hypot, isnan, nan, sqrt
 
 import numpy as np
 
-from ...stream.kernels import Record, kernel
+from ...stream.kernels import Record, fast, kernel, tight
 from ...stream.ports import Floats
 from ..spectral.ports import HF_HZ, LF_HZ
 from .interval_ports import NONE, RUN
@@ -48,7 +48,7 @@ def add_beats(totals: Record, how: Record, table: Floats, first: int, stop: int)
             _add_segments(totals, how, sbp, rr_ms)
 
 
-@kernel
+@tight
 def _add_sequences(
     totals: Record, how: Record, table: Floats, first: int, stop: int, lag: int
 ) -> None:
@@ -78,7 +78,7 @@ def _add_sequences(
             sequence_sign, sequence_start = both, at - 1
 
 
-@kernel
+@tight
 def _all_measured(table: Floats, first: int, stop: int) -> bool:
     measured = True
     for at in range(first, stop):
@@ -86,7 +86,7 @@ def _all_measured(table: Floats, first: int, stop: int) -> bool:
     return measured
 
 
-@kernel
+@tight
 def _regress(x: Floats, y: Floats, first: int, stop: int) -> tuple[float, float]:
     """Return the slope and the correlation."""
     sum_x = sum_y = xx = xy = yy = 0.0
@@ -126,7 +126,7 @@ def _next_series(
     return sbp[:count], rr_ms[:count], max(at, first + 1)
 
 
-@kernel
+@fast
 def _add_segments(totals: Record, how: Record, sbp: Floats, rr_ms: Floats) -> None:
     """Add Welch's segments, overlapping by half, with beats as samples at the mean rate."""
     rate_hz = 1000 * len(rr_ms) / rr_ms.sum()

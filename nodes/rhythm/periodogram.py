@@ -4,8 +4,10 @@ from math import ceil, cos, pi, sin, sqrt
 
 import numpy as np
 
-from ...stream.kernels import kernel
+from ...stream.kernels import fast, kernel
 from ...stream.ports import Floats
+
+_A_PASS = 4
 
 
 def bin_centres(low_hz: float, high_hz: float, step_hz: float) -> Floats:
@@ -13,7 +15,7 @@ def bin_centres(low_hz: float, high_hz: float, step_hz: float) -> Floats:
     return low_hz + step_hz * (np.arange(round((high_hz - low_hz) / step_hz)) + 0.5)
 
 
-@kernel
+@fast
 def remove_polynomial(values: Floats, order: int) -> None:
     """Subtract the least-squares polynomial in place, one orthogonal polynomial at a time."""
     count = len(values)
@@ -72,7 +74,7 @@ def phasors(axis_hz: Floats, rate_hz: float) -> Floats:
     return turns
 
 
-@kernel
+@fast
 def transform(values: Floats, turns: Floats) -> Floats:
     """Return the real and imaginary parts of the Fourier transform, by Goertzel's recurrence.
 
@@ -82,12 +84,18 @@ def transform(values: Floats, turns: Floats) -> Floats:
     last, before, twice_cos = np.zeros(bins), np.zeros(bins), np.empty(bins)
     for at in range(bins):
         twice_cos[at] = 2 * turns[0, at]
-    # Newest first, so that phases refer to the first sample; two a pass, to halve the stores.
-    for index in range(len(values) - 1 + len(values) % 2, 0, -2):
-        newer, older = values[index] if index < len(values) else 0.0, values[index - 1]
+    # Newest first, so that phases refer to the first sample; several a pass, to save stores.
+    padded = np.zeros(-(-len(values) // _A_PASS) * _A_PASS)
+    for index in range(len(values)):
+        padded[index] = values[index]
+    for index in range(len(padded), 0, -_A_PASS):
+        a, b, c, d = padded[index - 1], padded[index - 2], padded[index - 3], padded[index - 4]
         for at in range(bins):
-            middle = newer - before[at] + twice_cos[at] * last[at]
-            last[at], before[at] = older - last[at] + twice_cos[at] * middle, middle
+            one, gain = last[at], twice_cos[at]
+            two = a - before[at] + gain * one
+            one = b - one + gain * two
+            two = c - two + gain * one
+            last[at], before[at] = d - one + gain * two, two
     spectrum = np.empty((2, bins))
     for at in range(bins):
         spectrum[0, at] = turns[2, at] * (last[at] - turns[0, at] * before[at])
@@ -107,7 +115,7 @@ def hann(length: int, rate_hz: float) -> Floats:
     return window
 
 
-@kernel
+@fast
 def segment_spectrum(
     values: Floats, start: int, window: Floats, order: int, turns: Floats
 ) -> Floats:
@@ -119,7 +127,7 @@ def segment_spectrum(
     return transform(segment, turns)
 
 
-@kernel
+@fast
 def welch(values: Floats, rate_hz: float, segment_s: float, order: int, axis_hz: Floats) -> Floats:
     """Return the density from Hann segments that overlap by about half, and leave nothing out."""
     length = min(round(segment_s * rate_hz), len(values))

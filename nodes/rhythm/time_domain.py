@@ -5,7 +5,7 @@ from math import floor, sqrt
 import numpy as np
 
 from ...stream import Column
-from ...stream.kernels import Record, kernel
+from ...stream.kernels import Record, kernel, tight
 from ...stream.ports import Floats
 from .interval_ports import NONE
 from .windows import CAUSE, RR_MS
@@ -44,7 +44,7 @@ TIME_TOTALS = np.dtype(
 )
 
 
-@kernel
+@tight
 def add_intervals(totals: Record, table: Floats, first: int, stop: int) -> None:
     """Add NN intervals, which follow on from any that the totals already hold."""
     joined = totals.nn.count > 0
@@ -64,7 +64,7 @@ def add_intervals(totals: Record, table: Floats, first: int, stop: int) -> None:
             totals.step_bins[min(max(position, 0), _BINS - 1)] += 1
 
 
-@kernel
+@tight
 def describe_intervals(totals: Record, row: Record) -> None:
     """Fill in `TIME_COLUMNS`, as far as there are intervals enough."""
     nn, steps = totals.nn, totals.steps

@@ -43,7 +43,10 @@ def device():
 
 def test_play_and_run_feed_a_plain_consumer_and_the_recording_replays_the_same(tmp_path):
     name, live = uuid4().hex, tmp_path / "live"
-    inputs = [f"--{role}=lsl:03700181.{label}" for role, label in (("ecg", "MCL1"), ("bp", "ABP"), ("resp", "RESP"))]
+    inputs = [
+        f"--{role}=lsl:03700181.{label}"
+        for role, label in (("ecg", "MCL1"), ("bp", "ABP"), ("resp", "RESP"))
+    ]
     with ExitStack() as stack:
         streams = ("beats", "pressure", "coherence", "timefreq", "latency")
         heard = {s: stack.enter_context(closing(Listener(f"{name}.{s}"))).heard for s in streams}
@@ -58,7 +61,10 @@ def test_play_and_run_feed_a_plain_consumer_and_the_recording_replays_the_same(t
         run.finish()
     for stream in streams[:-1]:
         filed = read_results(live / f"{stream}.csv")["time_s"]
-        assert np.isin(np.round([row[0] for _, _, row in heard[stream]], 5), filed.round(5)).mean() > 0.8
+        assert (
+            np.isin(np.round([row[0] for _, _, row in heard[stream]], 5), filed.round(5)).mean()
+            > 0.8
+        )
     assert np.ptp([stamp - row[0] for _, stamp, row in heard["beats"]]) < 1e-6
     assert np.nanmedian([row[2] for _, _, row in heard["beats"]]) == pytest.approx(490, abs=5)
     latido("replay", live / "session.xdf", "--out", tmp_path / "again")
@@ -143,7 +149,9 @@ def test_the_demo_s_chirps_give_both_postures_and_a_lower_intercept_standing(tmp
     said = latido("demo", *options, "--no-dashboard", "--name", uuid4().hex).stdout
     assert "device=metronome" in said
     assert "chirp-seated  chirp-standing" in said
-    seated, standing = (phases_in(tmp_path / "live")[f"chirp-{p}"]["vagal"] for p in ("seated", "standing"))
+    seated, standing = (
+        phases_in(tmp_path / "live")[f"chirp-{p}"]["vagal"] for p in ("seated", "standing")
+    )
     assert seated["trusted"]
     assert standing["rsa_intercept"] < seated["rsa_intercept"] - 0.5
     report = (tmp_path / "live" / "report.html").read_text(encoding="utf-8")
@@ -155,7 +163,9 @@ def test_the_demo_s_chirps_give_both_postures_and_a_lower_intercept_standing(tmp
 def test_the_demo_s_lf_coherence_rises_on_standing(tmp_path):
     options = ("--protocol", "orthostatic", "--speed", 100, "--out", tmp_path, *QUIET)
     latido("demo", *options, "--name", uuid4().hex)
-    supine, standing = (phases_in(tmp_path)[p]["coherence"]["hrv-bpv"] for p in ("supine", "standing"))
+    supine, standing = (
+        phases_in(tmp_path)[p]["coherence"]["hrv-bpv"] for p in ("supine", "standing")
+    )
     assert standing["lf"]["mean"] > supine["lf"]["mean"]
 
 
@@ -167,7 +177,9 @@ def test_a_missing_stream_ends_with_its_name_and_leaves_nothing(tmp_path):
 
 
 def test_the_bench_measures_every_beat(tmp_path):
-    latido("bench", "--inputs", "serial", "--block", 10, "--duration", 2, "--out", tmp_path / "b.json")
+    latido(
+        "bench", "--inputs", "serial", "--block", 10, "--duration", 2, "--out", tmp_path / "b.json"
+    )
     (row,) = json.loads((tmp_path / "b.json").read_text())
     assert 3 <= row["beats"] <= 6
     assert 0 < row["p50_ms"] <= row["max_ms"]

@@ -20,16 +20,30 @@ def test_help_lists_every_command():
 def test_results_do_not_depend_on_the_chunk(tmp_path):
     for chunk in (1, 7, 100_000):
         options = ("--chunk", chunk, "--duration", 90, "--phase", "rest=10:80")
-        done = latido("replay", recording("mimic/03700181"), *options, "--out", tmp_path / str(chunk))
+        done = latido(
+            "replay", recording("mimic/03700181"), *options, "--out", tmp_path / str(chunk)
+        )
     assert re.search(r'ecg: .*"MCL1".*\n *bp: .*"ABP".*\n *resp: .*"RESP"', done.stdout)
     same_results(tmp_path / "1", tmp_path / "7")
     same_results(tmp_path / "1", tmp_path / "100000")
     assert read_results(tmp_path / "1" / "coherence.csv")["valid"].any()
-    assert list(json.loads((tmp_path / "1" / "summary.json").read_text())["phases"]) == ["all", "rest"]
+    assert list(json.loads((tmp_path / "1" / "summary.json").read_text())["phases"]) == [
+        "all",
+        "rest",
+    ]
 
 
 def test_only_what_is_asked_is_written_and_never_over_earlier_results(tmp_path):
-    arguments = ("replay", recording("mitdb/100.hea"), "--ecg", 1, "--only", "beats", "--out", tmp_path)
+    arguments = (
+        "replay",
+        recording("mitdb/100.hea"),
+        "--ecg",
+        1,
+        "--only",
+        "beats",
+        "--out",
+        tmp_path,
+    )
     assert '"V5"' in latido(*arguments).stdout
     assert sorted(path.name for path in tmp_path.iterdir()) == ["beats.csv", "summary.json"]
     again = latido(*arguments, check=False)
@@ -37,7 +51,9 @@ def test_only_what_is_asked_is_written_and_never_over_earlier_results(tmp_path):
     assert "already holds results" in again.stderr
     latido("export", tmp_path, "--rate", 360)
     beats_s = read_results(tmp_path / "beats.csv")["time_s"]
-    np.testing.assert_allclose(wfdb.rdann(str(tmp_path / "session"), "qrs").sample, 360 * beats_s, atol=0.5)
+    np.testing.assert_allclose(
+        wfdb.rdann(str(tmp_path / "session"), "qrs").sample, 360 * beats_s, atol=0.5
+    )
 
 
 FORMATS = {
@@ -62,7 +78,8 @@ def test_files_as_tools_write_them_are_replayed(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["edf/short_psg.edf", "xdf/minimal.xdf", "xdf/empty_streams.xdf", "xdf/clock_resets.xdf"]
+    "name",
+    ["edf/short_psg.edf", "xdf/minimal.xdf", "xdf/empty_streams.xdf", "xdf/clock_resets.xdf"],
 )
 def test_a_file_with_nothing_to_analyse_lists_its_channels(name):
     with pytest.raises(LatidoError, match=r"Found no usable ECG.*channels are 0: signal"):

@@ -19,10 +19,14 @@ def test_a_report_stands_alone_and_its_settings_reproduce_it(tmp_path):
     phases = ["<script>$x$=0:300", "late=300:600"]
     text = reported(tmp_path / "a", "mimic/03700181", phase=phases)
     titles = re.findall("<h2>(.*?)</h2>", text)
-    assert {"Trends", "Coherence", "Time and frequency", "Baroreflex sensitivity", "QT"} <= set(titles)
+    assert {"Trends", "Coherence", "Time and frequency", "Baroreflex sensitivity", "QT"} <= set(
+        titles
+    )
     assert "<script" not in text
     assert set(re.findall(r'(?:src|href)="(\w+)', text)) == {"data"}
-    sdnn_ms = json.loads((tmp_path / "a" / "summary.json").read_text())["phases"]["late"]["hrv"]["sdnn_ms"]
+    sdnn_ms = json.loads((tmp_path / "a" / "summary.json").read_text())["phases"]["late"]["hrv"][
+        "sdnn_ms"
+    ]
     assert f"<td>late</td><td>{sdnn_ms:.1f}</td>" in text
     (tmp_path / "s.toml").write_text(html.unescape(re.search(r"(?s)<pre>(.*)</pre>", text)[1]))
     Replay(recording("mimic/03700181"), tmp_path / "s.toml", out=tmp_path / "b").session.run()

@@ -23,11 +23,18 @@ def test_what_only_sounds_alike_is_left():
 
 @pytest.mark.parametrize(
     ("role", "unit", "wanted"),
-    [("ecg", "µV", 0.001), ("bp", "kPa", 7.50062), ("bp", "cmH2O", 0.735559), ("flow", "L/min", 1 / 60)],
+    [
+        ("ecg", "µV", 0.001),
+        ("bp", "kPa", 7.50062),
+        ("bp", "cmH2O", 0.735559),
+        ("flow", "L/min", 1 / 60),
+    ],
 )
 def test_units_are_converted(role, unit, wanted):
     block = signal([1.0], 250, unit)
-    assert conversion(role, block.port, Channel()).run(raw=block).values == pytest.approx(wanted, 1e-5)
+    assert conversion(role, block.port, Channel()).run(raw=block).values == pytest.approx(
+        wanted, 1e-5
+    )
 
 
 def test_scale_offset_and_delay_calibrate_a_channel():

@@ -8,7 +8,9 @@ from latido.stream import LatidoError
 
 
 @settings(derandomize=True, max_examples=200)
-@given(st.text(min_size=1).filter(lambda t: t == t.strip()), st.text(min_size=1).map(lambda t: t + "x"))
+@given(
+    st.text(min_size=1).filter(lambda t: t == t.strip()), st.text(min_size=1).map(lambda t: t + "x")
+)
 def test_any_stream_and_channel_can_be_named(stream, channel):
     address = parse_address(lsl_text(stream, channel))
     assert (address.target, address.channel) == (stream, channel)

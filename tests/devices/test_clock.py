@@ -137,7 +137,11 @@ def test_pressure_stays_with_its_beat_for_eight_hours_of_drift_and_jitter():
 
 def test_a_strap_is_timed_by_its_intervals_and_a_loss_is_marked():
     rr_ms = np.random.default_rng(0).uniform(400, 500, 200)
-    ends_s, timing, blocks = START_S + np.cumsum(rr_ms) / 1000, Intervals("strap", [("RR", "ms")]), []
+    ends_s, timing, blocks = (
+        START_S + np.cumsum(rr_ms) / 1000,
+        Intervals("strap", [("RR", "ms")]),
+        [],
+    )
     for second in [*range(1, 40), *range(50, 85)]:
         due = np.floor(ends_s - START_S) == second - 1
         now_s = START_S + second
@@ -145,4 +149,6 @@ def test_a_strap_is_timed_by_its_intervals_and_a_loss_is_marked():
     rows = np.concatenate([block.rows for block in blocks])
     (hole,) = np.flatnonzero(np.isnan(rows["rr_ms"]))
     assert rows["time_s"][hole + 1] - rows["time_s"][hole] > 9
-    np.testing.assert_allclose(1000 * np.diff(rows["time_s"][:hole]), rows["rr_ms"][1:hole], atol=0.51)
+    np.testing.assert_allclose(
+        1000 * np.diff(rows["time_s"][:hole]), rows["rr_ms"][1:hole], atol=0.51
+    )

@@ -2,11 +2,16 @@ import os
 import subprocess
 import sys
 
+import pytest
 
-def test_a_cached_kernel_notices_a_change_in_a_module_that_it_imports(tmp_path):
+
+@pytest.mark.parametrize("writable", [True, False])
+def test_a_kernel_is_cached_and_notices_a_change_in_a_module_that_it_imports(tmp_path, writable):
     package = tmp_path / "lab"
     package.mkdir()
     (package / "__init__.py").touch()
+    if not writable:  # unlike a permission, a file in the way also stops the superuser
+        (package / "__pycache__").touch()
     (package / "outer.py").write_text(
         "from latido.stream.kernels import kernel\nfrom .inner import GAIN\n"
         "@kernel\ndef amplify(x):\n    return GAIN * x\n"
@@ -15,7 +20,7 @@ def test_a_cached_kernel_notices_a_change_in_a_module_that_it_imports(tmp_path):
 
     def result_and_cache_hits(gain):
         (package / "inner.py").write_text(f"GAIN = {gain}\n")
-        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "XDG_CACHE_HOME": str(tmp_path)}
         command = [sys.executable, "-c", script]
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 

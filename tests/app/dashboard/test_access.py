@@ -40,7 +40,12 @@ def test_the_dashboard_s_own_pages_read_and_steer():
 @pytest.mark.parametrize("path", ["/", "/live"])
 @pytest.mark.parametrize(
     "headers",
-    [{"Host": "other.example"}, {"Origin": "http://other.example"}, {"Origin": "http://127.0.0.1:1"}, {"Origin": "null"}],
+    [
+        {"Host": "other.example"},
+        {"Origin": "http://other.example"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Origin": "null"},
+    ],
 )
 def test_another_page_is_refused(path, headers):
     assert ask(Access("127.0.0.1"), path, headers) == (403, [])
@@ -49,7 +54,9 @@ def test_another_page_is_refused(path, headers):
 def test_listening_wider_needs_the_token(monkeypatch):
     access = Access("0.0.0.0")
     assert access.address(1, "/").endswith(f"?token={access.token}")
-    assert [ask(access, f"/live{query}")[0] for query in ("", "?token=é", f"?token={access.token}")] == [403, 403, 101]
+    assert [
+        ask(access, f"/live{query}")[0] for query in ("", "?token=é", f"?token={access.token}")
+    ] == [403, 403, 101]
     monkeypatch.setenv("LATIDO_TOKEN", "short")
     with pytest.raises(SettingError, match="at least 16"):
         Access("0.0.0.0")

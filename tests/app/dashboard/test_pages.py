@@ -13,7 +13,8 @@ from support import Running, recording, unavailable
 
 expect.set_options(timeout=90_000)
 
-PANELS = "ecg bp resp rr systolic coherence coherence-lf coherence-hf map-rr map-resp".split()
+PANELS = ["ecg", "bp", "resp", "rr", "systolic", "map-rr", "map-resp"]
+PANELS += ["coherence", "coherence-lf", "coherence-hf"]
 CHIRP_PANELS = ["vagal", "adherence", "co2"]
 
 # Axes and text are grey, so coloured pixels are data.
@@ -40,7 +41,9 @@ def visit():
             page = browser.new_page(viewport={"width": 1366, "height": 700})
             page.on("console", lambda line: line.type == "error" and errors.append(line.text))
             page.on("pageerror", errors.append)
-            page.on("request", lambda asked: "//127.0.0.1:" in asked.url or errors.append(asked.url))
+            page.on(
+                "request", lambda asked: "//127.0.0.1:" in asked.url or errors.append(asked.url)
+            )
             page.goto(address)
             return page
 

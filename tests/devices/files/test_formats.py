@@ -28,12 +28,16 @@ def channels(path, **options):
     return [sink.result for sink in sinks]
 
 
-@pytest.mark.parametrize("name", ["mitdb/100", "mimic/03700181", "mimic/041s", "mimic/mixedsignals"])
+@pytest.mark.parametrize(
+    "name", ["mitdb/100", "mimic/03700181", "mimic/041s", "mimic/mixedsignals"]
+)
 def test_wfdb_is_read_as_wfdb_reads_it(name):
     wanted = wfdb.rdrecord(recording(name), smooth_frames=False)
     found = channels(recording(name))
     assert [block.port.name for block in found] == wanted.sig_name
-    for block, values, per_frame in zip(found, wanted.e_p_signal, wanted.samps_per_frame, strict=True):
+    for block, values, per_frame in zip(
+        found, wanted.e_p_signal, wanted.samps_per_frame, strict=True
+    ):
         np.testing.assert_allclose(block.values, values, rtol=1e-12)
         np.testing.assert_allclose(block.times, np.arange(len(values)) / wanted.fs / per_frame)
 
@@ -119,7 +123,9 @@ def damaged(data, rng):
 )
 def test_a_damaged_file_is_read_or_refused_in_bounded_memory(tmp_path, name):
     if name == "own.xdf":
-        path = write_recording(tmp_path / name, VirtualSubject(duration_s=2, block_s=0.5), None, False)
+        path = write_recording(
+            tmp_path / name, VirtualSubject(duration_s=2, block_s=0.5), None, False
+        )
     else:
         for part in recording(name).parent.glob(f"{recording(name).stem}*"):
             shutil.copyfile(part, tmp_path / part.name)

@@ -100,8 +100,12 @@ def guarded(tmp_path):
         unavailable("Mosquitto is not installed.")
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "b.pem")
-    subprocess.run(["mosquitto_passwd", "-c", "-b", tmp_path / "users", "lab", "s3cret"], check=True)
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
+        tmp_path / "b.pem"
+    )
+    subprocess.run(
+        ["mosquitto_passwd", "-c", "-b", tmp_path / "users", "lab", "s3cret"], check=True
+    )
     lines = [f"{key} {tmp_path / 'b.pem'}" for key in ("certfile", "keyfile")]
     with closing(Broker(tmp_path, [*lines, f"password_file {tmp_path / 'users'}"])) as running:
         yield running
@@ -125,13 +129,14 @@ def test_tls_and_a_password_work_and_the_password_is_kept_nowhere(guarded, tmp_p
 
 
 @pytest.mark.parametrize(
-    ("password", "trusted", "cause"), [("wr0ng", True, "Not authorized"), ("s3cret", False, "certificate")]
+    ("password", "trusted", "cause"),
+    [("wr0ng", True, "Not authorized"), ("s3cret", False, "certificate")],
 )
 def test_a_refusal_names_its_cause(guarded, tmp_path, password, trusted, cause):
     address = f"mqtts://lab:{password}@127.0.0.1:{guarded.port}/ecg"
-    with closing(open_device(address + f",ca={tmp_path / 'ca.pem'}" * trusted)) as source:
-        with pytest.raises(LatidoError, match=cause) as error:
-            source.open()
+    source = open_device(address + f",ca={tmp_path / 'ca.pem'}" * trusted)
+    with closing(source), pytest.raises(LatidoError, match=cause) as error:
+        source.open()
     assert password not in str(error.value)
 
 

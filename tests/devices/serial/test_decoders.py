@@ -57,7 +57,12 @@ def test_a_metronome_frame_is_as_documented():
 
 @pytest.mark.parametrize(
     ("line", "labels"),
-    [(b"1 2", ["", ""]), (b"1,2", ["", ""]), (b"1\t2", ["", ""]), (b"ecg:1, resp:2", ["ecg", "resp"])],
+    [
+        (b"1 2", ["", ""]),
+        (b"1,2", ["", ""]),
+        (b"1\t2", ["", ""]),
+        (b"ecg:1, resp:2", ["ecg", "resp"]),
+    ],
 )
 def test_text_lines_in_the_plotter_s_forms(line, labels):
     decoder = TextLines()
@@ -101,7 +106,9 @@ def test_any_damage_and_any_split_give_the_same_rows_and_a_recovery(name, damage
 
 
 @pytest.mark.parametrize("name", DECODERS)
-@pytest.mark.parametrize("junk", [b"7" * 5000, bytes(5000), np.random.default_rng(0).bytes(5000)], ids="7 0 x".split())
+@pytest.mark.parametrize(
+    "junk", [b"7" * 5000, bytes(5000), np.random.default_rng(0).bytes(5000)], ids=["7", "0", "x"]
+)
 def test_endless_garbage_gives_no_values_and_is_not_kept(name, junk):
     decoder = DECODERS[name]()
     for _ in range(20):

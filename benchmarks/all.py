@@ -1,0 +1,20 @@
+"""Runs the benchmarks, each in a process of its own: `python benchmarks/all.py [NAME...]`."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+NAMES = (
+    *("accuracy", "unseen", "waves", "pressure", "rhythm", "spectra", "breathing", "subject"),
+    *("throughput", "startup", "latency", "dashboard", "capacity"),
+)
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(f"There is no benchmark {', '.join(unknown)}. There are: {', '.join(NAMES)}.")
+    failed = []
+    for name in sys.argv[1:] or NAMES:
+        print(f"== {name}", flush=True)
+        if subprocess.run([sys.executable, Path(__file__).with_name(f"{name}.py")]).returncode:
+            failed.append(name)
+    sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
