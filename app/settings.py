@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from math import isfinite
 from pathlib import Path
@@ -82,7 +83,7 @@ class Settings(_Table):
         super().__post_init__()
         if self.duration_s is not None and self.duration_s <= 0:
             raise SettingError(f"The duration must be above 0 s, not {self.duration_s:g}.")
-        if not re.fullmatch(r"[\w][\w .\-]{0,63}", self.name):
+        if not re.fullmatch(r"[\w][\w .\-]{0,63}", unicodedata.normalize("NFC", self.name)):
             raise SettingError(
                 f'The name "{self.name}" must be 1 to 64 letters, digits, spaces, dots or dashes.'
             )

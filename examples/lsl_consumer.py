@@ -23,4 +23,7 @@ with suppress(LostError, KeyboardInterrupt):
         if cells:
             beat = dict(zip(labels, cells, strict=True))
             age_ms = 1000 * (pylsl.local_clock() - stamp_s)  # the stamp is the R peak's own time
-            print(f"{beat['time_s']:.3f} s: RR {beat['rr_ms']:.0f} ms, {age_ms:.0f} ms ago", flush=True)
+            print(
+                f"{beat['time_s']:.3f} s: RR {beat['rr_ms']:.0f} ms, {age_ms:.0f} ms ago",
+                flush=True,
+            )

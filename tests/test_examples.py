@@ -20,7 +20,16 @@ def test_the_custom_node_finds_the_subject_s_rate():
 
 def test_the_consumer_hears_the_demo(tmp_path):
     name = uuid4().hex
-    options = ("--name", name, "--only", "beats", "--no-dashboard", "--no-report", "--out", tmp_path)
+    options = (
+        "--name",
+        name,
+        "--only",
+        "beats",
+        "--no-dashboard",
+        "--no-report",
+        "--out",
+        tmp_path,
+    )
     with Running("demo", *options) as demo:
         demo.wait_for("Ready")
         with subprocess.Popen(example("lsl_consumer.py", name), stdout=subprocess.PIPE) as consumer:
@@ -33,7 +42,9 @@ def test_the_consumer_hears_the_demo(tmp_path):
 
 def test_a_stimulus_follows_each_beat():
     name = uuid4().hex
-    with Running("simulate", "--name", name, "--model", "ipfm", "--set", "heart_rate_bpm=150") as subject:
+    with Running(
+        "simulate", "--name", name, "--model", "ipfm", "--set", "heart_rate_bpm=150"
+    ) as subject:
         subject.wait_for("To analyse it")
         said = subprocess.check_output(example("heartbeat_stimulus.py", f"lsl:{name}.ECG", "10"))
     after_ms = [int(found) for found in re.findall(rb"Stimulus (\d+) ms", said)]

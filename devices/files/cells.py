@@ -9,7 +9,9 @@ import numpy as np
 
 from ...stream.ports import Floats
 
-_MISSING = {"", "-", "--", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none", "#num!", "#value!"}
+_MISSING = {"", "-", "--", ".", "?", "na", "n/a", "nan", "null", "none"}
+_MISSING |= {"#n/a", "#num!", "#value!", "#div/0!", "#ref!", "#name?", "#null!"}  # a spreadsheet's
+_ACCOUNTING = re.compile(r"\(([\d.,]+(?:e[-+]?\d+)?)\)|([\d.,]+(?:e[-+]?\d+)?)-", re.I)
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.I | re.A)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _SPACED = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))")
@@ -18,7 +20,7 @@ _CLOCK = re.compile(
     r" ?(?:([AP])\.?M\.?)? ?(?:Z|UTC|([-+]\d\d):?(\d\d)?)?",
     re.I | re.A,
 )
-_MINUS = str.maketrans("−–‐", "---")
+_ASCII = str.maketrans("−–‐０１２３４５６７８９．", "---0123456789.")
 
 
 class AmbiguousError(ValueError):
@@ -120,7 +122,9 @@ class TimeCells:
 
 
 def _plain(cell: str) -> str:
-    return _SPACED.sub("", bare(cell).translate(_MINUS))
+    text = _SPACED.sub("", bare(cell).translate(_ASCII))
+    negative = _ACCOUNTING.fullmatch(text)
+    return f"-{negative[1] or negative[2]}" if negative else text
 
 
 def _normal(text: str, mark: str | None) -> str | None:

@@ -20,6 +20,7 @@ _UNIT = (
     r"|units?|[hm:]+:ss[.\w]*|sample interval|1/1024 ?s"
 )
 _WITH_UNIT = re.compile(rf"(.*?\S)\s*(?:[(\[]([^()\[\]]*)[)\]]|[_/ ,]({_UNIT}))", re.I)
+_NUMBER_WITH_UNIT = re.compile(r'(?:^|[,;\t|"])(-?[\d.]+ ?(?:m?s|[mµu]?V|mmHg))(?:[,;\t|"]|\s*$)')
 _STATED_RATE = re.compile(
     r"(?:sampl\w+[ _]?(?:rate|freq\w*)|\bfs)\W{0,3}(?:hz\W{1,4})?"
     r"(\d+(?:\.\d+)?)(?![\d.]|,\d)\W?(khz)?",
@@ -49,6 +50,7 @@ def find_layout(head: list[str], path: Path) -> Layout:
     """Read the layout from a file's first lines."""
     filled = [at for at, line in enumerate(head) if line.strip(' \t\r\n,;|"')]
     body = [head[at] for at in filled if not head[at].lstrip().startswith("#")]
+    _refuse_units_in_cells(body, path)
     separator = _separator(body, path)
     rows = {at: next(_split([head[at]], separator)) for at in filled}
     tail = [rows[at] for at in filled[len(filled) // 2 :]]
@@ -69,6 +71,8 @@ def find_layout(head: list[str], path: Path) -> Layout:
         first = f' It begins with "{head[filled[0]].strip()[:60]}".' if filled else ""
         raise LatidoError(f"{path} has no rows of numbers in its first {len(head)} lines.{first}")
     start += _is_numbered_header(rows[filled[start]])
+    while start > 1 and _is_spoilt(rows[filled[start - 1]], width):
+        start -= 1
     above = [next(_split([head[at].lstrip("# ")], separator), []) for at in filled[:start]]
     # A spreadsheet pads its rows with empty columns, which have no title either.
     used = [numeric[at] and any(at < len(row) and row[at] for row in tail) for at in range(width)]
@@ -104,6 +108,26 @@ def _is_numeric(cells: list[str]) -> bool:
 def _is_data(row: list[str], numeric: list[bool]) -> bool:
     cells = [c for c, wanted in zip(row, numeric, strict=False) if wanted and not is_missing(c)]
     return 2 * sum(map(_is_value, cells)) > len(cells)
+
+
+def _is_spoilt(row: list[str], width: int) -> bool:
+    """Whether a row below the header is data with a bad cell, and so no header itself."""
+    cells = [bare(cell) for cell in row if bare(cell)]
+    if len(row) != width or all(re.fullmatch(_UNIT, cell, re.I) for cell in cells):
+        return False
+    if width == 1 and re.fullmatch(r"[a-z~<> ]*\d{3}[\d.,?* ]*", cells[0]):
+        return True
+    return 2 * sum(_is_value(cell) or is_missing(cell) for cell in cells) > len(cells)
+
+
+def _refuse_units_in_cells(lines: list[str], path: Path) -> None:
+    """Each cell might have another unit."""
+    found = [_NUMBER_WITH_UNIT.search(line) for line in lines[len(lines) // 2 :]]
+    if found and found[0] and all(found):
+        raise LatidoError(
+            f'{path}: cells such as "{found[0][1]}" hold a unit. Move it to the header, as in '
+            '"time (s)".'
+        )
 
 
 def _is_numbered_header(row: list[str]) -> bool:

@@ -1,3 +1,4 @@
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -33,6 +34,8 @@ FORMS = {
     "decimal commas": table().replace(",", ";").replace(".", ","),
     "quoted": "\n".join('"' + line.replace(",", '","') + '"' for line in table().splitlines()),
     "windows": table().replace("\n", "\r\n").encode("utf-8-sig"),
+    "accounting": re.sub(r"-([\d.]+)", r"(\1)", table()),
+    "trailing minus": re.sub(r"-([\d.]+)", r"\1-", table()),
     "old mac": table().replace("\n", "\r"),
     "utf-16": table().encode("utf-16"),
     "code page": table().encode("cp1252"),
@@ -78,12 +81,22 @@ def test_empty_cells_and_missing_rows_are_gaps_in_their_place(tmp_path):
         (",".join(["1"] * 5000) + "\n" + ",".join(["1"] * 5000), {}, "limit is 4096"),
         (b"PK\x03\x04" + bytes(100), {}, "workbook"),
         (table(stamp=lambda at: at / 250 + 1e6 * (at > 500)), {}, "jump ahead"),
+        (table(stamp=lambda at: f"{at / 250} s"), {}, "hold a unit"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_is_ambiguous_or_beyond_a_limit_is_refused(tmp_path, content, options, cause):
     with pytest.raises(LatidoError, match=cause):
         opened(tmp_path, content, **options)
+
+
+@pytest.mark.parametrize("cell", ["NaN", "n/a", "#DIV/0!", "about 848"])
+@pytest.mark.parametrize("others", ["", ",90,1"])
+def test_a_bad_first_cell_is_a_gap_and_no_header(tmp_path, cell, others):
+    header = "ECG,BP,Resp" if others else "ECG"
+    lines = [header, *(f"{value}{others}" for value in (cell, *ECG[1:]))]
+    with opened(tmp_path, "\n".join(lines), rate_hz=250) as recording:
+        np.testing.assert_array_equal(recording.whole("ECG").values, [np.nan, *ECG[1:]])
 
 
 RR_MS = np.random.default_rng(0).integers(700, 1100, 50)
