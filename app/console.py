@@ -4,9 +4,14 @@ import io
 import logging
 import re
 import sys
-from contextlib import suppress
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from queue import Full, Queue
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_QUEUED_LINES = 1000
+_queues: list[Queue[tuple[str, bool] | None]] = []
 
 
 def printable(text: str) -> str:
@@ -16,8 +21,36 @@ def printable(text: str) -> str:
 
 def say(text: str, *, error: bool = False) -> None:
     """Print a line. A terminal that has gone away must not end a session."""
+    if not _queues:
+        return _print(text, error)
+    with suppress(Full):
+        _queues[0].put_nowait((text, error))
+    return None
+
+
+def _print(text: str, error: bool) -> None:
     with suppress(OSError):
         print(printable(text), file=sys.stderr if error else sys.stdout, flush=True)
+
+
+@contextmanager
+def printing_in_background() -> Iterator[None]:
+    """Keep a terminal that does not read, as after Ctrl-S or a click, from holding anything up."""
+    lines: Queue[tuple[str, bool] | None] = Queue(_QUEUED_LINES)
+
+    def print_all() -> None:
+        while line := lines.get():
+            _print(*line)
+
+    thread = threading.Thread(target=print_all, name="console", daemon=True)
+    thread.start()
+    _queues.append(lines)
+    try:
+        yield
+    finally:
+        lines.put(None)
+        thread.join()
+        _queues.clear()
 
 
 def fail(error: Exception) -> None:

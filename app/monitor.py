@@ -81,6 +81,8 @@ class Monitor:
         find = self.edges.get if built_only else self._build_stream
         inputs = {}
         for key, names in step.inputs.items():
+            if step.unless.get(key) in inputs:
+                continue
             if edge := next(filter(None, map(find, _listed(names))), None):
                 inputs[key] = edge
         self._graph.add(node, name=step.section, **inputs)

@@ -9,6 +9,7 @@ from ..devices.files.results import ResultFolder
 from ..nodes.phases.tracker import end_marker, start_marker
 from ..stream import Graph, LatidoError, SettingError, SignalPort
 from ..stream.mailbox import Mailbox
+from ..stream.plumbing import Backdate
 from ..stream.ports import CONTROLS, MARKERS
 from ..stream.scheduler import Edge
 from .monitor import Monitor
@@ -98,6 +99,8 @@ class Session:
                 return self.graph.add(node, edge, name=f"units-{role}")
         elif role != "rr":
             raise SettingError(f"--{role} needs a signal, but got {edge.port.describe()}.")
+        elif lag_s := self.settings.channel(role).delay_s:
+            return self.graph.add(Backdate(lag_s=lag_s), edge, name=f"units-{role}")
         return edge
 
     def _sum_up(self) -> None:

@@ -90,6 +90,8 @@ class Settings(_Table):
         for role in self.channels:
             if role not in ROLES:
                 raise SettingError(f'Unknown channel role "{role}". {suggest(role, ROLES)}')
+        if (rr := self.channel("rr")) != Channel(rr.source, delay_s=rr.delay_s):
+            raise SettingError("[channels.rr] takes only source and delay_s. Send ms or s.")
         for name, (start_s, end_s) in self.phases.items():
             _check_phase(name, start_s, end_s)
 

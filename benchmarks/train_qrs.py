@@ -12,7 +12,7 @@ import json
 import sys
 
 import numpy as np
-from harness import DATA
+from harness import DATA, ROOT
 from scoring import Reference, load_ecg, load_reference, pooled, records, score
 from spoiling import no_heart, spoil, virtual
 
@@ -227,7 +227,8 @@ def cross_validate(paths, rules):
 
 def write(weights):
     """Write the file with a row of weights on each line."""
-    WEIGHTS.write_text(json.dumps(weights).replace("], ", "],\n").replace(', "', ',\n"') + "\n")
+    path = ROOT / "nodes" / "ecg" / WEIGHTS
+    path.write_text(json.dumps(weights).replace("], ", "],\n").replace(', "', ',\n"') + "\n")
 
 
 if __name__ == "__main__":

@@ -1,23 +1,18 @@
 """Turns the rows that a live device delivers into blocks with times."""
 
 from collections.abc import Sequence
-from math import inf, nextafter
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pylsl import local_clock
 
-from ..stream import Block, GapReason, LatidoError, Port, Samples, SignalPort, Source, events
-from ..stream.ports import RR, EventPort, Floats
+from ..stream import Block, GapReason, LatidoError, Port, Samples, SignalPort, Source
+from ..stream.ports import Floats
 from .clock import SampleClock, Timed
 from .files.limits import check_channels, check_rate, printable
-from .rr import LONGEST_RR_MS, UNACCOUNTED_S, milliseconds
 
-RR_STALL_S = 4.0
-"""A strap reports about once a second, and not at all during a long interval."""
-
-_NUDGE, _MOST_NUDGE_S = 0.02, 0.0005
+_OFFSET_STEP_S = 0.1
 
 
 class LiveSource(Source):
@@ -94,7 +89,9 @@ class Signals(Timing):
         return blocks
 
     def shift(self, offset_s: float) -> None:
-        """Pass the offset to the clock, which takes it in gradually."""
+        """Pass the offset to the clock, which takes in a small change gradually."""
+        if abs(offset_s - self.clock.offset_s) > _OFFSET_STEP_S:
+            self.clock.restart()
         self.clock.offset_s = offset_s
 
     def restart(self) -> None:
@@ -111,57 +108,6 @@ class Signals(Timing):
         first, self._count = self._count, self._count + len(rows)
         times = self.origin_s + np.arange(first, self._count) / self._rate_hz
         return Timed(rows, times, self._broken)
-
-
-class Intervals(Timing):
-    """RR intervals. They come in bunches, so their own sum times them and stamps only steer it."""
-
-    def __init__(self, name: str, channels: Sequence[tuple[str, str]]) -> None:
-        channels = named(channels, name)
-        super().__init__([EventPort(label, RR.columns) for label, _ in channels])
-        self._units = [unit for _, unit in channels]
-        self._last_s = [-inf] * len(channels)
-        self._offset_s = 0.0
-        self._broken = False
-
-    def blocks(self, rows: NDArray[Any], stamps: Floats, now_s: float) -> list[Block]:
-        """Return the intervals of each channel in use."""
-        stamps = stamps + self._offset_s
-        stamps = np.where(np.abs(stamps - now_s) < 3600.0, stamps, now_s)
-        found = [self._place(at, port, rows[:, at], stamps) for at, port in self.used]
-        self._broken = False
-        return [block for block in found if len(block)]
-
-    def shift(self, offset_s: float) -> None:
-        """Keep the offset."""
-        self._offset_s = offset_s
-
-    def restart(self) -> None:
-        """Mark a gap before the next interval."""
-        self._broken = True
-
-    def _place(self, at: int, port: EventPort, values: NDArray[Any], stamps: Floats) -> Block:
-        rr_ms = milliseconds(values.astype(np.float64), self._units[at])
-        stamps, rr_ms = stamps[rr_ms != 0], rr_ms[rr_ms != 0]  # 0 is how straps say "none yet"
-        known = (rr_ms > 0) & (rr_ms < LONGEST_RR_MS)
-        rr_ms, ends_s = np.where(known, rr_ms, np.nan), np.cumsum(np.where(known, rr_ms, 0)) / 1000
-        # The stamp of a bunch dates its last interval.
-        by_stamp_s = np.minimum.accumulate((stamps - ends_s)[::-1])[::-1] + ends_s
-        found: list[tuple[float, float]] = []
-        last_s, broken = self._last_s[at], self._broken
-        for value_ms, stamp_s in zip(rr_ms.tolist(), by_stamp_s.tolist(), strict=True):
-            time_s = last_s + value_ms / 1000
-            if stamp_s - time_s < UNACCOUNTED_S and not broken:
-                time_s += min(max(_NUDGE * (stamp_s - time_s), -_MOST_NUDGE_S), _MOST_NUDGE_S)
-            else:
-                if last_s > -inf:
-                    last_s = nextafter(last_s + 1e-6, inf)
-                    found.append((last_s, np.nan))
-                time_s, broken = max(stamp_s, last_s + 1e-3), False
-            found.append((time_s, value_ms))
-            last_s = time_s
-        self._last_s[at] = last_s
-        return events(port, [row[0] for row in found], rr_ms=[row[1] for row in found])
 
 
 def named(channels: Sequence[tuple[str, str]], device: str) -> list[tuple[str, str]]:

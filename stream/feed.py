@@ -19,6 +19,8 @@ class Feed:
         self.ports = tuple(ports)
         self.edges: dict[str, Edge] = {}
         self.intakes: dict[str, Intake] = {}
+        self.shift_s = 0.0
+        """Added to the times of a live source that has fallen behind for good."""
         self._scheduler = scheduler
 
     def __getitem__(self, channel: str | int) -> Edge:
@@ -33,7 +35,7 @@ class Feed:
         clock = self._scheduler.clock
         for block in blocks:
             if intake := self.intakes.get(block.port.name):
-                intake.admit(block, origin_s)
+                intake.admit(block, origin_s - self.shift_s)
                 if intake.last_s > clock.newest_s:
                     clock.newest_s = intake.last_s
 

@@ -25,6 +25,8 @@ class Intake:
         self.ended = False
         self.stalled: GapReason | None = None
         self.late_count = 0
+        self.behind_s = 0.0
+        """How far the last block that came too late ended before what had been published."""
         self.on_late: Callable[[Block], None] | None = None
         self._publish = publish
         self._index = 0
@@ -41,6 +43,7 @@ class Intake:
             if self.on_late:
                 self.on_late(block.cut(0, late, float(block.times[late - 1])))
             if late == len(block):
+                self.behind_s = self.last_s - block.complete_s
                 return
             block = block.cut(late, len(block), block.complete_s)
         if isinstance(block, Samples):

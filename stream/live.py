@@ -1,5 +1,6 @@
 """Drives the scheduler from live sources."""
 
+import logging
 import threading
 from collections.abc import Callable, Sequence
 from time import perf_counter
@@ -10,6 +11,8 @@ from .feed import Feed
 from .intake import Intake
 from .scheduler import Scheduler
 
+log = logging.getLogger("latido")
+
 _WATCH_S = 0.1
 """How often silence is looked for. Data never waits for this."""
 
@@ -17,6 +20,9 @@ _BUDGET_SHARE = 0.25
 """The share of the time between two arrivals that batched work may take."""
 
 _THREAD_EXIT_S = 5.0
+
+_LEAST_GAIN_S = 0.5
+"""A backlog gains more than this on the present within `stall_s`. A source that lags does not."""
 
 
 class LiveRun:
@@ -38,6 +44,8 @@ class LiveRun:
         self._first_arrival_s = 0.0
         self._heard: dict[Intake, tuple[float, float]] = {}
         """When each channel last moved on, and the session time that it had then reached."""
+        self._late: dict[Intake, tuple[float, int, float]] = {}
+        """For a channel in a gap: when it was last checked, its `late_count` and `behind_s`."""
 
     def run(self, on_tick: Callable[[], None]) -> None:
         """Return when told to stop, when all sources have ended, or when something failed."""
@@ -120,6 +128,7 @@ class LiveRun:
         for feed in self._feeds:
             for intake in feed.intakes.values():
                 silent |= self._watch_channel(feed, intake, now_s, frozen)
+                self._watch_lateness(feed, intake, now_s)
         if silent:
             self._scheduler.catch_up()
             self._scheduler.drain()
@@ -138,3 +147,26 @@ class LiveRun:
             intake.declare_gap(reached_s + overdue_s, feed.source.gap_reason)
             self._clock.newest_s = max(self._clock.newest_s, intake.last_s)
         return True
+
+    def _watch_lateness(self, feed: Feed, intake: Intake, now_s: float) -> None:
+        """Move a source to the present if it delivers, but only ever into its declared gap."""
+        if intake.stalled is None:
+            intake.behind_s = 0.0
+            self._late.pop(intake, None)
+            return
+        stall_s, seen = feed.source.stall_s, (now_s, intake.late_count, intake.behind_s)
+        checked_s, count, behind_s = self._late.setdefault(intake, seen)
+        if now_s < checked_s + stall_s:
+            return
+        self._late[intake] = seen
+        if behind_s and intake.late_count > count and intake.behind_s > behind_s - _LEAST_GAIN_S:
+            lag_s = intake.behind_s + stall_s
+            feed.shift_s += lag_s
+            for other in feed.intakes.values():
+                other.behind_s = 0.0
+                self._late.pop(other, None)
+            log.warning(
+                "%s came back with times %.1f s in the past, and is now aligned by arrival. If "
+                "its samples really take that long, raise stall_s.",
+                *(feed.source.name, lag_s),
+            )

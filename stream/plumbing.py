@@ -107,3 +107,23 @@ class Rescale(Node):
             values = values + self.offset
         times = raw.times - self.lag_s if self.lag_s else raw.times
         return Samples(self._port, values, times, raw.complete_s - self.lag_s, raw.index)
+
+
+@dataclass(kw_only=True)
+class Backdate(Node):
+    """Removes a known lag from events."""
+
+    lag_s: float
+
+    inputs: ClassVar[Mapping[str, Input]] = {"raw": EventInput()}
+    prompt: ClassVar[bool] = True
+
+    def configure(self, raw: EventPort) -> EventPort:
+        """Keep the port."""
+        return raw
+
+    def process(self, raw: Events) -> Events:
+        """Move the rows back."""
+        rows = raw.rows.copy()
+        rows["time_s"] -= self.lag_s
+        return Events(raw.port, rows, raw.complete_s - self.lag_s)

@@ -14,7 +14,7 @@ from ...stream import LatidoError, Source
 from ...stream.scheduler import Edge
 from ..closing import print_outcome
 from ..compiling import announced_compiling, rehearse
-from ..console import say
+from ..console import printing_in_background, say
 from ..dashboard.link import DashboardLink
 from ..interrupts import noting_interrupts
 from ..output import RECORDING, check_folder, claim_folder
@@ -91,19 +91,26 @@ class LiveSession:
         if sys.stdin is not None and sys.stdin.isatty():
             say(KEYS)
         self.operator.listen_to_keyboard()
-        with noting_interrupts() as interrupted, closing(Terminal(self.status)) as terminal:
+        with (
+            noting_interrupts() as interrupted,
+            printing_in_background(),
+            closing(Terminal(self.status)),
+        ):
 
             def on_tick() -> None:
                 if interrupted():
                     self.session.graph.stop()
                 if waiting and self.session.graph.clock.newest_s >= 0 and protocol_due():
                     self.operator.obey("start", waiting.pop())
-                terminal.update()
                 if self.outputs.wants_status():
                     self.outputs.send_status(self.status.snapshot())
 
             try:
                 self.session.run(on_tick=on_tick)
+            except LatidoError:
+                if self.session.summary:  # the figures may be on no disk
+                    print_outcome(self.session, timing=False)
+                raise
             finally:
                 self.recorder.close()
                 self.outputs.send_status(self.status.snapshot() | {"ended": True})

@@ -74,7 +74,7 @@ class Status:
     def snapshot(self) -> dict[str, Any]:
         """Return the status as plain data."""
         return self._fixed | {
-            "now_s": self._now_s(),
+            "now_s": self.now_s(),
             "origin_s": self._session.graph.clock.origin_s,
             "sources": [self._source(role) for role in self._intakes],
             "latency_ms": self._latency_ms(),
@@ -83,7 +83,7 @@ class Status:
             "step": self.last("protocol"),
         }
 
-    def _now_s(self) -> float:
+    def now_s(self) -> float:
         """The clock runs on between bursts of samples, but never far from them."""
         clock = self._session.graph.clock
         furthest_s = clock.newest_s + self._session.settings.stall_s + 0.5

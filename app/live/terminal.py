@@ -1,17 +1,20 @@
 """The live status in the terminal."""
 
 import sys
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from statistics import median
 from time import monotonic
 from typing import Any
 
+from ...nodes.breathing.pattern import pattern_at
 from ..console import clock_text, printable, say
 from .status import Status
 
 _PLAIN_EVERY_S = 5.0
 _VALUES_EVERY_S = 0.5
+_BARS_EVERY_S = 0.1
 _BAR_CELLS = 40
 _FRESH_S = {"beats": 5.0, "pressure": 8.0, "breaths": 25.0, "coherence": 15.0}
 _UNKNOWN = "–"
@@ -30,9 +33,16 @@ class Terminal:
 
             self._live = Live(auto_refresh=False, transient=True)
             self._live.start()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._keep_up, name="terminal", daemon=True)
+        self._thread.start()
 
-    def update(self) -> None:
-        """Show what is due."""
+    def _keep_up(self) -> None:
+        """A terminal can block, so it has a thread of its own."""
+        while not self._closing.wait(_BARS_EVERY_S if self._live else _VALUES_EVERY_S):
+            self._update()
+
+    def _update(self) -> None:
         due = monotonic() >= self._due_s
         if due:
             self._due_s = monotonic() + (_VALUES_EVERY_S if self._live else _PLAIN_EVERY_S)
@@ -41,7 +51,8 @@ class Terminal:
             if due:
                 say(" | ".join(self._lines))
             return
-        bars = list(bar_lines(self._status.last("protocol"), self._status.last("metronome")))
+        status = self._status
+        bars = list(bar_lines(status.last("protocol"), status.last("metronome"), status.now_s()))
         if due or bars:
             from rich.text import Text
 
@@ -50,6 +61,8 @@ class Terminal:
 
     def close(self) -> None:
         """Give the terminal back."""
+        self._closing.set()
+        self._thread.join()
         if self._live:
             with suppress(OSError):
                 self._live.stop()
@@ -80,11 +93,17 @@ def status_lines(status: Status) -> list[str]:
     return lines + [f"PROBLEM: {problem}" for problem in now["problems"]]
 
 
-def bar_lines(step: Mapping[str, Any] | None, tick: Mapping[str, Any] | None) -> Iterator[str]:
-    """Yield the pattern's bar and the subject's, while breathing is paced."""
-    if not step or not tick or step["tidal_l"] is None or tick["target_level"] is None:
+def bar_lines(
+    step: Mapping[str, Any] | None, tick: Mapping[str, Any] | None, now_s: float
+) -> Iterator[str]:
+    """Yield the pattern's bar and the subject's, while breathing is paced.
+
+    The pattern follows the clock, so it is smooth even if samples come in bursts.
+    """
+    if not step or not tick or step["tidal_l"] is None:
         return
-    yield _bar("pattern", "▒", tick["target_level"], tick["target_l"])
+    target_l = pattern_at(step, now_s)[0]
+    yield _bar("pattern", "▒", target_l / step["tidal_l"], target_l)
     if tick["volume_l"] is not None:
         yield _bar("subject", "█", tick["volume_l"] / step["tidal_l"], tick["volume_l"])
     elif tick["level"] is not None:

@@ -28,6 +28,7 @@ STEPS: tuple[Step, ...] = (
         Metronome,
         {"pattern": "pattern", "volume": "lung_volume", "resp": "resp"},
         makes=("metronome",),
+        unless={"resp": "volume"},  # or the bar would wait for a belt that it does not show
     ),
     Step(
         "breaths",

@@ -36,6 +36,8 @@ class Step:
     private: tuple[str, ...] = ()
     """The names of the output ports that only other steps read."""
 
+    unless: Mapping[str, str] = field(default_factory=dict)
+    """An input is left out if this other, earlier input is connected."""
     needs_any: tuple[str, ...] = ()
     """Streams of which at least one must exist, where all the inputs concerned are optional."""
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shutil
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -48,6 +49,17 @@ class AppendFile:
                     self._file.seek(self._size)
                 raise
             self._size += len(self._pending.popleft())
+
+    def moved_to(self, path: Path, essentials: bytes) -> "AppendFile":
+        """Return a new file that goes on from this one or, if that is gone, from `essentials`."""
+        other = AppendFile(path, "ab")
+        try:
+            shutil.copyfile(self.path, path)
+            os.truncate(path, self._size)
+        except OSError:
+            path.write_bytes(essentials)
+        other._size, other._pending = path.stat().st_size, self._pending
+        return other
 
     def sync(self) -> None:
         """Have what was flushed put on the medium, so that it outlasts a power cut."""

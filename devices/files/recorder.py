@@ -2,7 +2,10 @@
 
 import errno
 import logging
+import os
+import tempfile
 from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
 from datetime import datetime
 from math import inf, nextafter
 from pathlib import Path
@@ -42,7 +45,8 @@ class SessionRecorder:
         self._boundary_s = monotonic()
         self._file = AppendFile(self.path, "xb")
         started = datetime.now().astimezone().isoformat(timespec="seconds")
-        self._file.add(file_header(started, settings))
+        self._essentials = b""
+        self._add_essential(file_header(started, settings))
         try:
             self._file.flush()
         except OSError as error:
@@ -83,8 +87,27 @@ class SessionRecorder:
         self._ending = True
         if self._writer.stop() and self._syncer.stop():
             self._file.close()
+            if self._writer.problem:
+                self._rescue()
         if self.problem:
             log.warning("The recording is incomplete. %s", self.problem)
+
+    def _rescue(self) -> None:
+        """Put what still waits in memory on any other disk that takes it."""
+        for folder in (os.path.expanduser("~"), tempfile.gettempdir()):
+            with suppress(OSError):
+                descriptor, name = tempfile.mkstemp(".xdf", "latido-rescued-", folder)
+                os.close(descriptor)
+                self._file = self._file.moved_to(Path(name), self._essentials)
+                with closing(self._file):
+                    self._write()
+                log.warning("%s is incomplete. The recording was saved as %s.", self.path, name)
+                self._writer.problem = None
+                return
+
+    def _add_essential(self, piece: bytes) -> None:
+        self._essentials += piece
+        self._file.add(piece)
 
     def _write(self) -> None:
         ending = self._ending
@@ -109,7 +132,7 @@ class SessionRecorder:
         if port is not None and track.writer is None:
             self._clock = getattr(track, "clock", self._clock)
             track.writer = StreamWriter(track.number, track.name, port, track.late)
-            self._file.add(track.writer.header())
+            self._add_essential(track.writer.header())
 
     def _add_backlog(self, track: "_Track") -> bool:
         taken = track.backlog.take()
@@ -120,7 +143,7 @@ class SessionRecorder:
         writer = track.writer
         assert writer is not None
         if not writer.count:
-            self._file.add(writer.clock_offset(float(block.times[0]), self._clock.origin_s))
+            self._add_essential(writer.clock_offset(float(block.times[0]), self._clock.origin_s))
         pieces = []
         if after_drop and not (writer.is_text or track.late):
             pieces += writer.samples(_hole(block, writer.last_s))

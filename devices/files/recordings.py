@@ -37,6 +37,8 @@ def open_recording(path: Path | str, rate_hz: float | None = None, rr: bool = Fa
         except OSError as error:
             raise LatidoError(f"Cannot read {path}: {error.strerror or error}.") from None
         _check(recording, rate_hz)
+        if recording.settings is None:  # a session declared its own gaps
+            recording.pad_events()
     except BaseException:
         recording.close()
         raise

@@ -8,10 +8,13 @@ from math import inf
 from pathlib import Path
 from typing import Any, Protocol
 
-from ...stream import Block, Events, LatidoError, Port, Samples, SignalPort, Source
+import numpy as np
+
+from ...stream import Block, Events, LatidoError, Port, Samples, SignalPort, Source, events
 from .limits import check_channels, check_missing, check_rate, printable
 from .timeline import Reader, Timeline
 
+_SILENCE_S = 4.0
 _BLOCK_S = 240.0
 _BLOCK_SAMPLES = 1 << 20
 """At most this many in one read, over all channels."""
@@ -51,6 +54,12 @@ class EventTrack:
         self.port = block.port
         self._rows, self._times = block.rows, block.times.copy()
         self.end_s = float(self._times[-1]) if len(block) else 0.0
+
+    def pad(self, end_s: float) -> None:
+        """Mark a gap up to the end of the recording, so that the other channels can go on."""
+        blanks = events(self.port, np.arange(self.end_s + _SILENCE_S, end_s))
+        self._rows = np.concatenate([self._rows, blanks.rows])
+        self._times = np.append(self._times, blanks.times)
 
     def between(self, start_s: float, stop_s: float) -> Events:
         """Return the events from one time up to another."""
@@ -112,6 +121,12 @@ class Recording(Source):
         whole_hz = round(timeline.rate_hz)
         rate_hz = whole_hz if abs(whole_hz / timeline.rate_hz - 1) < 5e-4 else timeline.rate_hz
         self.add(SignalTrack(SignalPort(name, rate_hz, unit), timeline, read), aliases)
+
+    def pad_events(self) -> None:
+        """Fill out the lists of intervals that end before the other channels."""
+        for track in self._tracks.values():
+            if isinstance(track, EventTrack):
+                track.pad(self.duration_s)
 
     def channel_name(self, asked: str) -> str:
         """Return the channel that another spelling means: "ECG (mV)" or "Stream/ECG" for "ECG"."""

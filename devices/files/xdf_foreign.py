@@ -118,7 +118,7 @@ def _add_events(recording: Recording, stream: ForeignStream, times_s: Floats) ->
             recording.add(track, aliases)
             added = True
         elif header.width == 1 and not header.rate_hz:
-            texts = [f"{value:g}" for value in values]
+            texts = [f"{value:.15g}" for value in values]
     if texts:
         found = recording.texts.setdefault(header.name, [])
         found += zip(np.maximum(times_s, 0.0).tolist(), texts, strict=True)

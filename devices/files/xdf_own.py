@@ -28,6 +28,7 @@ class OwnStream:
         self._texts: list[tuple[float, str]] = []
         self._index: list[tuple[float, int]] = [(-inf, 0)]
         self._last_s = -inf
+        self._period_s = 1 / header.rate_hz if header.rate_hz else 0.0
 
     def take(self, content: bytes) -> None:
         """Keep a chunk of samples. Raises `ValueError` if its stamps cannot be a session's."""
@@ -40,7 +41,8 @@ class OwnStream:
         stamps, rows = header.numbers(content)
         if not len(stamps):
             return
-        longest_s = _HOLE_PERIODS / header.rate_hz if header.rate_hz else MAX_MISSING_S
+        # A device may have run far slower than it said.
+        longest_s = max(_HOLE_PERIODS / header.rate_hz, 1.0) if header.rate_hz else MAX_MISSING_S
         with np.errstate(all="ignore"):
             steps = np.diff(stamps)
         if not (
@@ -48,6 +50,7 @@ class OwnStream:
             and ((steps > 0) & (steps < longest_s)).all()
         ):
             raise ValueError("its stamps are out of order")
+        self._period_s = max(self._period_s, float(steps.max(initial=0.0)))
         if len(self._spool) >= self._index[-1][1] + _INDEX_EVERY:
             self._index.append((float(stamps[0]), len(self._spool)))
         self._spool.append(np.column_stack([stamps, rows[:, 0]]))
@@ -80,7 +83,7 @@ class OwnStream:
         before = min(start, 1)
         times = self._spool.column(0, start - before, stop)
         values = self._spool.column(1, start, stop)
-        holes = np.flatnonzero(np.diff(times) > _HOLE_PERIODS / self.port.rate_hz) + 1 - before
+        holes = np.flatnonzero(np.diff(times) > _HOLE_PERIODS * self._period_s) + 1 - before
         times = times[before:]
         lost = GapReason.LOST if len(holes) and holes[0] == 0 else None
         if len(holes := holes[holes > 0]):

@@ -6,7 +6,8 @@ from pylsl import local_clock
 
 from ...stream import Block, GapReason, LatidoError, Port
 from ..address import lsl_text
-from ..timing import RR_STALL_S, Intervals, LiveSource, Signals
+from ..strap import RR_STALL_S, Intervals
+from ..timing import LiveSource, Signals
 from .finding import Wanted
 from .subscription import Subscription
 

@@ -35,7 +35,13 @@ class LslMarkers:
         while not self._closing.is_set():
             rows, stamps = self._subscription.pull() or ((), ())
             for row, stamp_s in zip(rows, stamps, strict=True):
-                cells = (c.decode(errors="replace") if type(c) is bytes else f"{c:g}" for c in row)
+                cells = map(_text_of, row)
                 clock_s = float(stamp_s) + self._subscription.offset_s
                 believed = abs(clock_s - mailbox.clock.now()) < _PLAUSIBLE_S
                 mailbox.post(" ".join(cells)[:_LONGEST], clock_s if believed else None)
+
+
+def _text_of(cell: object) -> str:
+    return (
+        cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell).removesuffix(".0")
+    )

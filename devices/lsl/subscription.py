@@ -2,6 +2,7 @@
 
 import logging
 import socket
+from contextlib import suppress
 from time import monotonic, sleep
 from typing import Any, NamedTuple
 
@@ -118,7 +119,8 @@ class Subscription:
         self._local = text_of(info.hostname) == socket.gethostname()
         self.connections += 1
         self._heard_s, self._corrected_s = monotonic(), -np.inf
-        self._correct(0.0)  # begins the measurement
+        with suppress(LslTimeoutError, LostError):
+            inlet.time_correction(0.0)  # begins the measurement
         return True
 
     def pull(self, timeout_s: float = _PULL_S) -> tuple[NDArray[Any], Floats] | None:
@@ -127,7 +129,7 @@ class Subscription:
         if inlet is not None:
             try:
                 if self._heard_s > self._corrected_s + _CORRECT_EVERY_S:
-                    self._correct(_TIMEOUT_S)
+                    self._correct(_TIMEOUT_S if self._corrected_s == -np.inf else 0.0)
                 first, stamp = inlet.pull_sample(timeout_s)
                 if first is not None:
                     self._heard_s, self._lookout = monotonic(), None
@@ -140,7 +142,7 @@ class Subscription:
                 log.warning('The LSL stream "%s" is gone. Waiting for it.', self.wanted.name)
         else:
             sleep(min(timeout_s, 0.05))
-        if self._inlet is None or (self.shape.rate_hz and monotonic() > self._heard_s + _SUSPECT_S):
+        if self._inlet is None or monotonic() > self._heard_s + _SUSPECT_S:
             self._look_again()
         return None
 
@@ -151,10 +153,14 @@ class Subscription:
     def _correct(self, timeout_s: float) -> None:
         try:
             offset_s = self._inlet.time_correction(timeout_s)
-        except (LslTimeoutError, LostError):
-            if not timeout_s:
-                return
+        except LslTimeoutError:
             offset_s = self.offset_s
+            if timeout_s:
+                log.warning(
+                    'The clock of the LSL stream "%s" does not answer, so its delay is unknown. '
+                    "A firewall may be blocking UDP.",
+                    self.wanted.name,
+                )
         # On one machine the true offset is 0, and the measured one is noise.
         self.offset_s = 0.0 if self._local and abs(offset_s) < _SAME_CLOCK_S else offset_s
         self._corrected_s = monotonic()
@@ -163,12 +169,27 @@ class Subscription:
         lookout = self._lookout = self._lookout or Lookout.shared()
         found = [i for i in self.wanted.among(lookout.streams()) if i.uid() not in self._refused]
         own = [info for info in found if info.uid() == self.info.uid()]
-        others = [info for info in found if info not in own]
+        others = [info for info in found if info not in own and self._may_succeed(info)]
         if own and self._inlet is not None:
-            found = own if monotonic() > self._heard_s + _GIVE_UP_S else []
-        elif len(others) > 1:  # two subjects must never be confused
+            hung = self.shape.rate_hz and monotonic() > self._heard_s + _GIVE_UP_S
+            found = own if hung else []
+        elif len(others) > 1:
             found = [info for info in others if info.source_id() == self.info.source_id()]
         else:
             found = others or own
         if lookout.heard_all and len(found) == 1 and self.connect(found[0]):
             log.info('The LSL stream "%s" is back.', self.wanted.name)
+
+    def _may_succeed(self, other: Info) -> bool:
+        """Two subjects must never be confused, yet many senders change their id on a restart."""
+        own = self.info
+        heard_s = pylsl.local_clock() - (monotonic() - self._heard_s) - self.offset_s
+        ran_beside = own.created_at() < other.created_at() < heard_s - _SUSPECT_S
+        if text_of(other.hostname) == text_of(own.hostname) and not ran_beside:
+            return True
+        self._refused.add(other.uid())
+        log.warning(
+            'Another LSL stream "%s", on %s, may be another subject, and is not taken.',
+            *(self.wanted.name, text_of(other.hostname)),
+        )
+        return False

@@ -45,7 +45,7 @@ class ClosedLoopSubject(Subject):
     standing_vagal: float = setting(0.22, low=0, high=1)
     """The share of the vagal baroreflex gain that is left on standing."""
     standing_rsa: float = setting(0.6, low=0, high=1)
-    """The share of the lungs' effect on the vagus that is left on standing."""
+    """The share of the lungs' effect on the vagus that is left on standing, in controller B."""
     frozen_breathing: bool = False
     """Let the circulation see only the mean of a resting breath."""
     pc_pct: float = setting(20.0, low=0, high=80)

@@ -57,7 +57,7 @@ VAGAL_TONE_B_S = 0.25
 
 SET_POINT_A_MMHG = 92.0
 BARO_POLE_S, BARO_ZERO_S = 2.076, 6.37
-STRETCH_S, STRETCH_PER_L, VAGAL_PER_STRETCH = 2.0, 23.29, 0.103
+STRETCH_S, STRETCH_PER_L = 2.0, 23.29
 
 
 def new_reflexes(controller: str) -> tuple[Rows, Rows, Floats]:
@@ -105,7 +105,7 @@ def react(
 ) -> None:
     """Sense the pressure and the lungs, and move each effector on by one step.
 
-    The two gains scale the vagal drive: `rsa_gain` its part from the lungs, `vagal_gain` the rest.
+    `vagal_gain` scales the vagal drive, and in B `rsa_gain` takes its place for the lungs' part.
     """
     now = tone.step % HISTORY
     if tone.is_a:
@@ -113,7 +113,7 @@ def react(
         for index in range(len(effectors)):
             firing = vagal if index == VAGAL else vascular if R_SP <= index <= VU_EV else cardiac
             history[now, index] = effectors[index].gain * firing
-        from_lungs_s = -effectors[VAGAL].gain * VAGAL_PER_STRETCH * tone.stretch
+        from_lungs_s = 0.0
     else:
         for index in range(len(effectors)):
             effector = effectors[index]
@@ -151,7 +151,7 @@ def _fire_a(tone: Record, pressure: float, lung_l: float) -> tuple[float, float,
     tone.slow_pressure += (pressure - tone.slow_pressure) * STEP_S / BARO_POLE_S
     tone.stretch += (STRETCH_PER_L * (lung_l - MEAN_BREATH_L) - tone.stretch) * STEP_S / STRETCH_S
     afferent = _sigmoid(sensed - SET_POINT_A_MMHG, 2.52, 47.78, 11.758)
-    vagal = max(0.0, _sigmoid(afferent - 25, 3.2, 6.3, 7.06) - VAGAL_PER_STRETCH * tone.stretch)
+    vagal = max(0.0, _sigmoid(afferent - 25, 3.2, 6.3, 7.06) - 0.103 * tone.stretch)
     return _sympathetic(afferent), _sympathetic(afferent + 0.34 * tone.stretch), vagal
 
 

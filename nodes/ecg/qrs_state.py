@@ -3,7 +3,7 @@
 import json
 from functools import cache
 from math import ceil, inf, nan
-from pathlib import Path
+from pkgutil import get_data
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ POINTS, EARLY_POINTS, POINTS_BEFORE = 32, 16, 10
 
 EARLY_MEASURES, MEASURES, TRIGGER_MEASURES, HIDDEN = 24, 30, 18, 24
 
-WEIGHTS = Path(__file__).with_name("qrs_weights.json")
+WEIGHTS = "qrs_weights.json"
 
 _SMOOTHING_S = 0.04  # a Hann window of this length passes half the amplitude at 25 Hz
 _MAINS_HZ = (50.0, 60.0)
@@ -118,7 +118,7 @@ def new_tables(weights: dict[str, Any]) -> tuple[Rows, Rows, Rows]:
 @cache
 def shipped_weights() -> dict[str, Any]:
     """Return what `benchmarks/train_qrs.py` fitted."""
-    return dict(json.loads(WEIGHTS.read_bytes()))
+    return dict(json.loads(get_data(__name__, WEIGHTS) or b""))
 
 
 def smoothing_taps(rate_hz: float) -> Floats:

@@ -1,7 +1,10 @@
 """Whole sessions, each in a process of its own, over real LSL."""
 
 import json
+import os
+import select
 import signal
+import subprocess
 import sys
 import time
 from contextlib import ExitStack, closing
@@ -16,7 +19,7 @@ import wfdb
 from latido.app.bench.listener import Listener
 from latido.devices import open_recording, read_results
 from live import Pacing
-from support import Running, latido, recording, same_results, wait_until
+from support import LATIDO, Running, latido, recording, same_results, wait_until
 
 QUIET = ("--no-dashboard", "--no-report")
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
@@ -183,3 +186,37 @@ def test_the_bench_measures_every_beat(tmp_path):
     (row,) = json.loads((tmp_path / "b.json").read_text())
     assert 3 <= row["beats"] <= 6
     assert 0 < row["p50_ms"] <= row["max_ms"]
+
+
+@posix_only
+def test_the_terminal_draws_the_bars_and_holds_nothing_up_when_it_stops_reading(tmp_path):
+    import termios
+
+    ours, theirs = os.openpty()
+    options = [
+        "--protocol",
+        "chirp-short",
+        "--speed",
+        "20",
+        "--name",
+        uuid4().hex,
+        "--out",
+        tmp_path,
+    ]
+    ends = {"stdin": subprocess.DEVNULL, "stdout": theirs, "stderr": theirs}
+    with subprocess.Popen(
+        [*LATIDO, "demo", *options, *QUIET], **ends, env=os.environ | {"TERM": "xterm"}
+    ) as demo:
+        try:
+            shown = b""
+            while b"subject |" not in shown:
+                assert select.select([ours], [], [], 200)[0], shown
+                shown += os.read(ours, 65536)
+            termios.tcflow(
+                theirs, termios.TCOOFF
+            )  # as Ctrl-S does; the chirp then warns of low CO2
+            wait_until((tmp_path / "summary.json").exists)
+        finally:
+            demo.kill()
+    assert b"pattern |" in shown
+    assert phases_in(tmp_path)["chirp"]["breaths"]["low_co2"]["mean"] > 0

@@ -108,3 +108,19 @@ def test_a_simulated_syringe_calibrates_the_volume_and_keeps_the_session_file(tm
     latido("calibrate", session, "--litres", 2, "--recording", strokes, "--volume", "RESP")
     assert session.read_text().startswith("# room 2\n")
     assert load_settings(session).channel("volume").scale == pytest.approx(0.5, rel=0.01)  # 2 V/L
+
+
+def test_a_strap_takes_a_delay_and_leaves_a_gap_when_it_dies_early(tmp_path):
+    rows = [
+        f"{at / 10},{np.sin(at / 6):.3f},{'1000' if at % 10 == 0 < at < 600 else ''}"
+        for at in range(1200)
+    ]
+    (tmp_path / "a.csv").write_text("\n".join(["time (s),Resp,RR (ms)", *rows]))
+    (tmp_path / "s.toml").write_text("[channels.rr]\ndelay_s = 0.25\n")
+    Replay(tmp_path / "a.csv", tmp_path / "s.toml", out=tmp_path / "out").session.run()
+    beats, gaps, series = (
+        read_results(tmp_path / "out" / f"{n}.csv") for n in ("beats", "gaps", "series")
+    )
+    np.testing.assert_allclose(beats["time_s"], np.arange(1, 60) - 0.25)
+    assert (gaps["channel"].tolist(), gaps["end_s"][0] > 115) == (["rr"], True)
+    assert series["time_s"][np.isfinite(series["resp"])][-1] > 100

@@ -19,10 +19,9 @@ def test_resting_values_match_an_independent_implementation(controller, expected
     assert blood_ml == pytest.approx(5300, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_standing_raises_the_low_frequency_coherence(seed):
-    supine, standing = benchmark.lf_coherence(seed=seed, **LIGHT)
-    assert standing > supine
+def test_standing_raises_the_low_frequency_coherence_of_a_group():
+    pairs = [benchmark.lf_coherence(seed=seed, **LIGHT) for seed in range(10)]
+    assert sum(standing - supine for supine, standing in pairs) / len(pairs) > 0.04
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -5,7 +5,7 @@ import pytest
 
 from latido.devices import VirtualSubject
 from latido.devices.clock import SampleClock
-from latido.devices.timing import Intervals
+from latido.devices.strap import Intervals
 from latido.nodes import PressurePicker, QrsDetector
 from latido.stream import Samples, SignalPort
 
@@ -152,3 +152,22 @@ def test_a_strap_is_timed_by_its_intervals_and_a_loss_is_marked():
     np.testing.assert_allclose(
         1000 * np.diff(rows["time_s"][:hole]), rows["rr_ms"][1:hole], atol=0.51
     )
+
+
+@pytest.mark.parametrize("mean_ms", [600, 850, 1000])
+@pytest.mark.parametrize("lost", [None, 200])
+def test_one_lost_packet_of_a_strap_is_a_gap_and_shifts_no_later_beat(mean_ms, lost):
+    rng = np.random.default_rng(mean_ms)
+    rr_ms = rng.normal(mean_ms, 40, 1000)
+    ends_s, timing, blocks = START_S + np.cumsum(rr_ms) / 1000, Intervals("strap", [("RR", "")]), []
+    seconds = np.ceil(ends_s - START_S)
+    for second in sorted(set(seconds) - {lost and seconds[lost]}):
+        due, now_s = seconds == second, START_S + second + rng.uniform(0, 0.05)
+        blocks += timing.blocks(rr_ms[due, None], np.full(due.sum(), now_s), now_s)
+    rows = np.concatenate([block.rows for block in blocks])
+    holes = np.flatnonzero(np.isnan(rows["rr_ms"]))
+    assert bool(len(holes)) == bool(lost)
+    assert all(195 < hole < 215 for hole in holes)
+    late_s = dict(zip(rows["rr_ms"], rows["time_s"], strict=True))
+    before_s, after_s = (late_s[rr_ms[at]] - ends_s[at] for at in (190, 220))
+    assert abs(after_s - before_s) < 0.15

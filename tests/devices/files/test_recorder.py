@@ -107,3 +107,33 @@ def test_a_marker_stays_text_in_a_spreadsheet_and_comes_back_as_it_was(tmp_path)
     with (tmp_path / "markers.csv").open(encoding="utf-8", newline="") as file:
         assert [row["text"] for row in csv.DictReader(file)] == ["'=1+1", "'@SUM(A1)", *TEXTS[2:]]
     assert read_results(tmp_path / "markers.csv")["text"].tolist() == TEXTS
+
+
+@pytest.mark.parametrize("drive_is_gone", [False, True])
+def test_what_the_disk_never_took_is_saved_elsewhere(tmp_path, monkeypatch, drive_is_gone):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    (recorder, track), block = recording_ecg(tmp_path / "s.xdf"), ecg_block()
+    track.process(block.cut(0, 100, 0.0))
+    wait_until(lambda: block.values[99].tobytes() in recorder.path.read_bytes())
+    with open(os.devnull, "rb") as unwritable:
+        os.dup2(unwritable.fileno(), recorder._file._descriptor)
+    if drive_is_gone:
+        recorder.path.unlink()
+    track.process(block.cut(100, 1000, 0.0))
+    recorder.close()
+    (rescued,) = tmp_path.glob("latido-rescued-*.xdf")
+    with open_recording(rescued) as found:
+        assert found.settings == SETTINGS
+        np.testing.assert_array_equal(
+            found.whole("ecg").values, block.values[100 * drive_is_gone :]
+        )
+
+
+def test_a_device_far_slower_than_it_says_is_still_replayed(tmp_path):
+    (recorder, track), block = recording_ecg(tmp_path / "s.xdf"), ecg_block()
+    block.times *= 5
+    track.process(block)
+    recorder.close()
+    with open_recording(tmp_path / "s.xdf") as found:
+        np.testing.assert_array_equal(found.whole("ecg").times, block.times)

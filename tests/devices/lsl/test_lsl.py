@@ -12,8 +12,11 @@ import pylsl
 import pytest
 
 from latido.devices import LslInlet, LslOutlet, open_device
+from latido.devices.lsl.finding import Wanted
+from latido.devices.lsl.markers import LslMarkers
 from latido.stream import Arrays, Graph, LatidoError
 from latido.stream import signal as as_block
+from latido.stream.mailbox import Mailbox
 from live import Pacing, Watching, real_ecg, replayed_beats_s
 from support import wait_until
 
@@ -114,3 +117,46 @@ def test_a_frozen_consumer_holds_nothing_up_and_fills_no_memory():
             consumer.kill()
     assert len(used_mb) == 4000
     assert used_mb[-1] - used_mb[1000] < 5  # kept, these samples would take over 100 MB
+
+
+def test_another_subject_s_stream_is_not_taken_for_a_restart(name, caplog):
+    own = [outlet_of(name)]
+    with (
+        Pacing(lambda _, v: [o.push_chunk(v) for o in own[:]]),
+        Watching(LslInlet(name)) as watching,
+    ):
+        watching.wait_for_beats(1)
+        other = outlet_of(name, source_id="next room")
+        watching.wait_for_beats(4)
+        own.clear()
+        wait_until(lambda: "may be another subject" in caplog.text)
+        assert not other.have_consumers()
+
+
+def test_a_sender_that_pauses_and_counts_on_is_brought_back_to_the_present(name, caplog):
+    outlet, started_s, sent = outlet_of(name), pylsl.local_clock(), [0]
+    paused, inlet = threading.Event(), LslInlet(name)
+    inlet.stall_s = 0.5
+
+    def send(_, values):
+        if not paused.is_set():
+            sent[0] += len(values)
+            outlet.push_chunk(values, started_s + sent[0] / 250)
+
+    with Pacing(send), Watching(inlet) as watching:
+        watching.wait_for_beats(3)
+        paused.set()
+        watching.wait_for(lambda: np.isnan(watching["ecg"].values).sum() > 250, "the gap")
+        paused.clear()
+        watching.wait_for_beats(3)
+    assert "is now aligned by arrival" in caplog.text
+    watching.assert_resumed_after_a_gap("stalled")
+
+
+def test_numeric_markers_keep_their_digits(name):
+    outlet, mailbox = outlet_of(name, 0, "int32"), Mailbox()
+    with closing(LslMarkers(Wanted(name))) as markers:
+        markers.open(mailbox, 30)
+        assert outlet.wait_for_consumers(30)
+        outlet.push_sample([12345678])
+        assert wait_until(lambda: list(mailbox.release(0.0, final=True)["text"])) == ["12345678"]
