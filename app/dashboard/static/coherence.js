@@ -13,18 +13,23 @@ function drawSpectra(panel, session) {
   const plot = panel.plot({ x: [0, Math.min(axis.at(-1), 0.6)], y: UNIT_RANGE, xUnit: "Hz" });
   for (const [from, to] of Object.values(BANDS)) plot.band(from, to, "band");
   const legend = [];
+  let doubt = "";
   for (const [pair, name] of Object.entries(PAIRS)) {
     const peaks = session.table("coherence").last((row) => row.pair === pair);
-    if (!peaks?.valid) continue;
-    legend.push([pair, name]);
+    if (!peaks) continue;
+    const style = peaks.valid ? {} : { width: 1, dash: [3, 3] };
+    plot.line(axis, spectra.last((row) => row.pair === pair)?.coherence ?? [], name, style);
     plot.level(peaks.threshold);
-    plot.line(axis, spectra.last((row) => row.pair === pair)?.coherence ?? [], name);
+    doubt = peaks.lf == null ? "gap in the window" : peaks.bimodal ? "two breathing rates" : "ectopic beats";
+    if (!peaks.valid) continue;
+    legend.push([pair, name]);
     plot.dots([peaks.lf_hz, peaks.hf_hz], [peaks.lf, peaks.hf], name, 5);
   }
   for (const [label, [from]] of Object.entries(BANDS)) {
     plot.text(label, plot.x(from) + 3, plot.bottom - 8, "faint");
   }
-  panel.note(...(legend.length ? [...legend, "╌ 5% level"] : [["no valid window now", "alarm"]]));
+  plot.text("╌ 5% level", plot.x(BANDS.HF[1]) + 3, plot.bottom - 8, "faint");
+  panel.note(...(legend.length ? legend : [[`invalid: ${doubt}`, "alarm"]]));
 }
 
 function drawTrend(band) {

@@ -70,6 +70,6 @@ export function mapPanels() {
   const breathes = (session) => session.status.sources.some((s) => ["resp", "volume", "flow"].includes(s.role));
   return [
     { id: "map-rr", title: "Wigner-Ville, RR", draw: drawMap("rr"), when: (s) => s.has("beats") },
-    { id: "map-resp", title: "Wigner-Ville, breathing", draw: drawMap("resp"), when: breathes },
+    { id: "map-resp", title: "Wigner-Ville, resp", draw: drawMap("resp"), when: breathes },
   ].map((panel) => new Panel({ column: "spectra", stream: "timefreq_columns", ...panel }));
 }
