@@ -74,7 +74,7 @@ def detector(rate_hz, every):
     ecgs = [resample_poly(load_ecg(p)[0], rate_hz, 360) for p in records(DATA / "mitdb")[::every]]
     blocks = [signal(ecg, rate_hz) for ecg in ecgs]
     spent_s = best_of(
-        5,
+        11,
         latido=lambda: [nodes.QrsDetector().run(ecg=block) for block in blocks],
         sleepecg=lambda: [detect_heartbeats(ecg, rate_hz) for ecg in ecgs],
     )

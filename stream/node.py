@@ -70,6 +70,9 @@ class Node:
     prompt: ClassVar[bool] = False
     """Run as soon as input arrives. Other nodes take theirs in batches, after the prompt ones."""
 
+    patient: ClassVar[bool] = False
+    """Nothing waits for it, so it may skip most batches."""
+
     follows_time: ClassVar[bool] = True
     """Run when time passes, even with nothing to read. A node with outputs needs this."""
 

@@ -15,11 +15,13 @@ from .mailbox import Mailbox
 from .node import Node, as_tuple
 from .ports import Port
 
-SWEEP_S = 0.125
-"""Nodes that are not prompt run once for this much signal: one step of the fastest spectra."""
+SWEEP_S = 0.25
+"""Nodes that are not prompt run once for this much signal. Each call has a fixed cost."""
 
-_MAIL_S = 0.02
-"""Mailboxes move on once for this much signal: the step of a metronome's display."""
+_MAIL_S = 0.03
+"""Mailboxes move on once for this much signal: a little under a metronome's tick."""
+
+_PATIENT_EVERY = 8  # sweeps
 
 
 class Edge(Wire):
@@ -71,9 +73,10 @@ class Scheduler:
         self.mailboxes: list[tuple[Mailbox, Edge]] = []
         self.error: NodeError | None = None
         self._batched: list[Task] = []
-        self._sweep_at = 0
+        self._sweep_at = self._sweeps = 0
         self._swept_s = -inf
         self._mailed_s = -inf
+        self._everyone = True
 
     def add(self, task: Task) -> None:
         """Take a task whose inputs are all produced by tasks added before it."""
@@ -109,14 +112,16 @@ class Scheduler:
         if self._sweep_at == 0:
             if newest_s < self._swept_s + SWEEP_S:
                 return
-            self._swept_s = newest_s
+            # After a long step, as in a replay, even the patient have enough to do.
+            self._everyone = newest_s - self._swept_s >= _PATIENT_EVERY * SWEEP_S
+            self._swept_s, self._sweeps = newest_s, self._sweeps + 1
         elif newest_s >= self._swept_s + 2 * SWEEP_S:
             budget_s = inf  # the budget may spread a sweep out, but never let input pile up
         self._sweep(perf_counter() + budget_s)
 
     def drain(self) -> None:
         """Do all the work there is, due or not."""
-        self._sweep_at = 0
+        self._sweep_at, self._everyone = 0, True
         self._sweep(inf)
 
     def finish(self) -> None:
@@ -151,7 +156,8 @@ class Scheduler:
         while self._sweep_at < len(batched):
             task = batched[self._sweep_at]
             self._sweep_at += 1
-            if task.join.due(task.follows_time):
+            resting = task.node.patient and (self._sweeps + self._sweep_at) % _PATIENT_EVERY
+            if (self._everyone or not resting) and task.join.due(task.follows_time):
                 self._run(task)
                 if perf_counter() > deadline_s and self._sweep_at < len(batched):
                     return

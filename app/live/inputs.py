@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from ...devices.address import Address, parse_address
 from ...devices.lsl.finding import Wanted
+from ...devices.lsl.inlet import LslInlet
 from ...devices.lsl.markers import LslMarkers
 from ...stream import Graph, SettingError, Source
 from ...stream.feed import Feed
@@ -11,6 +12,8 @@ from ...stream.intake import Intake
 from ...stream.scheduler import Edge
 from ..roles import role_of
 from ..settings import UNUSED, Settings
+
+_REST_S = 0.1
 
 
 class Inputs:
@@ -49,6 +52,14 @@ class Inputs:
             edge = edges[role] = feed[_channel(role, address, feed)]
             self.intakes[role] = feed.intakes[edge.port.name]
         return edges
+
+    def spare_wakeups(self, paced: bool) -> None:
+        """Read less often those LSL streams that nothing prompt waits for."""
+        patient = {"bp", "co2"} if paced else {"bp", "co2", "resp"}
+        for device, source in self.sources.items():
+            if isinstance(source, LslInlet):
+                roles = {role for role, a in self.addresses.items() if a.device == device}
+                source.rest_s = _REST_S if roles <= patient else 0.0
 
     def close(self) -> None:
         """Let go of every device, opened or not."""

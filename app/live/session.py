@@ -102,6 +102,7 @@ class LiveSession:
                     self.session.graph.stop()
                 if waiting and self.session.graph.clock.newest_s >= 0 and protocol_due():
                     self.operator.obey("start", waiting.pop())
+                self.inputs.spare_wakeups(self.status.in_protocol)
                 if self.outputs.wants_status():
                     self.outputs.send_status(self.status.snapshot())
 

@@ -58,6 +58,12 @@ class Status:
             },
         }
 
+    @property
+    def in_protocol(self) -> bool:
+        """Whether a protocol is running."""
+        steps = self._recent.get("protocol")
+        return bool(steps and steps[-1]["steps"])
+
     def has(self, stream: str) -> bool:
         """Whether the session computes one of the watched streams."""
         return stream in self._recent

@@ -153,7 +153,7 @@ class SessionRecorder:
 
 
 class _Track(Clocked, Sink):
-    """Not prompt, so an arrival costs it nothing: it gets an eighth of a second at a time."""
+    """Not prompt, so an arrival costs it nothing: it gets a quarter of a second at a time."""
 
     def __init__(self, number: int, name: str, late: bool) -> None:
         self.number = number

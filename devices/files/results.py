@@ -85,6 +85,7 @@ class ResultFolder:
 
 class _CsvSink(Sink):
     inputs: ClassVar[Mapping[str, Input]] = {"stream": EventInput()}
+    patient: ClassVar[bool] = True
 
     def __init__(self, file: AppendFile, wait: bool) -> None:
         self.file = file

@@ -1,6 +1,8 @@
 """An LSL stream as a source."""
 
 from collections.abc import Sequence
+from math import inf
+from time import sleep
 
 from pylsl import local_clock
 
@@ -10,6 +12,9 @@ from ..strap import RR_STALL_S, Intervals
 from ..timing import LiveSource, Signals
 from .finding import Wanted
 from .subscription import Subscription
+
+_CURRENT_S = 0.2
+"""There is no rest in a backlog, or behind a player that runs fast."""
 
 
 class LslInlet(LiveSource):
@@ -32,6 +37,9 @@ class LslInlet(LiveSource):
         self._subscription = Subscription(Wanted(stream, source_id, host))
         self._rate_hz, self._rr, self._wait_s = rate_hz, rr, wait_s
         self._connection = 1
+        self.rest_s = 0.0
+        """How long to let samples gather between reads. Their stamps make that harmless."""
+        self._newest_s = -inf
 
     @property
     def name(self) -> str:
@@ -59,6 +67,8 @@ class LslInlet(LiveSource):
     def read(self) -> Sequence[Block]:
         """Return what has arrived."""
         subscription, timing = self._subscription, self._timing
+        if self.rest_s and abs(local_clock() - self._newest_s) < _CURRENT_S:
+            sleep(self.rest_s)
         pulled = subscription.pull()
         if pulled is None:
             self.gap_reason = (
@@ -68,6 +78,7 @@ class LslInlet(LiveSource):
         if subscription.connections != self._connection:
             self._connection = subscription.connections
             timing.restart()
+        self._newest_s = pulled[1][-1] + subscription.offset_s
         timing.shift(subscription.offset_s)
         return timing.blocks(pulled[0], pulled[1], local_clock())
 

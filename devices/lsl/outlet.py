@@ -59,3 +59,8 @@ class BatchedLslOutlet(LslOutlet):
     """An outlet that waits its turn behind the prompt nodes, for what is only watched."""
 
     prompt: ClassVar[bool] = False
+
+    def process(self, stream: Block) -> None:
+        """Push the block, if anyone watches."""
+        if self.has_consumers:
+            super().process(stream)

@@ -30,12 +30,24 @@ _ALIKE = 0.9
 _FORGETTING = 0.98  # of a template's weight, each beat
 _RIVAL_MEMORY_S = 2.0
 _TINY = 1e-300
+_LOG_2, _ROOT_HALF_BITS = log(2), int(np.float64(sqrt(0.5)).view(np.int64))
+
+
+@tight
+def quick_log(value: float) -> float:
+    """Return a positive number's logarithm within 2e-6. A beat takes about a hundred of them."""
+    bits = np.float64(value).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # from √½ to √2
+    half = (mantissa - 1) / (mantissa + 1)
+    square = half * half
+    return float(_LOG_2 * exponent + half * (2 + square * (2 / 3 + square * 0.4)))
 
 
 @inline
 def log_ratio(value: float, reference: float) -> float:
     """Return a ratio's logarithm, within what the judges have seen."""
-    return log(min(max(value / (reference + _TINY), 0.02), 50.0))
+    return quick_log(min(max(value / (reference + _TINY), 0.02), 50.0))
 
 
 @inline
@@ -170,19 +182,19 @@ def measure_early(state: Record, templates: Rows, hump: Record) -> None:
     measures[3] = log_ratio(peak, envelopes[(at - state.window - state.slope_lag) & MASK])
     measures[4] = log_ratio(peak, earlier)
     measures[5] = 10 * (at - earlier_at) / second
-    measures[6] = -log(1.01 - likeness)
-    measures[7] = log(distance + 0.01)
+    measures[6] = -quick_log(1.01 - likeness)
+    measures[7] = quick_log(distance + 0.01)
     measures[8] = 2 * usual
     measures[9] = 4 * hump.sharpness
     measures[10] = 4 * (hump.sharpness - state.sharpness)
     measures[11] = log_ratio(hump.swing, state.swing)
     measures[12] = 2 * log_ratio(hump.swing * state.window * state.slope_lag / second, 0.04 * peak)
     measures[13] = 4 * envelopes[(at + state.hold) & MASK] / peak
-    measures[14] = log(min(max((at - state.beat_at) / second / state.rr_s, 1.4), 10.0))
-    measures[15] = -log(1.01 - state.likeness)
-    measures[16] = 2 * log(state.rr_s)
+    measures[14] = quick_log(min(max((at - state.beat_at) / second / state.rr_s, 1.4), 10.0))
+    measures[15] = -quick_log(1.01 - state.likeness)
+    measures[16] = 2 * quick_log(state.rr_s)
     measures[17] = log_ratio(rival, state.level)
-    measures[18] = log(templates[best].weight) if best >= 0 else 0.0
+    measures[18] = quick_log(templates[best].weight) if best >= 0 else 0.0
     measures[19] = _step(state, hump, start, at + state.hold)
     measures[20] = 4 * min((at - state.beat_at) / second, 0.8)
     measures[21] = 2 * state.follower
@@ -203,8 +215,8 @@ def measure_late(state: Record, templates: Rows, hump: Record) -> None:
     measures = hump.measures
     measures[EARLY_MEASURES] = log_ratio(hump.peak, most)
     measures[EARLY_MEASURES + 1] = log_ratio(hump.peak, least)
-    measures[EARLY_MEASURES + 2] = -log(1.01 - likeness)
-    measures[EARLY_MEASURES + 3] = log(distance + 0.01)
+    measures[EARLY_MEASURES + 2] = -quick_log(1.01 - likeness)
+    measures[EARLY_MEASURES + 3] = quick_log(distance + 0.01)
     measures[EARLY_MEASURES + 4] = _step(state, hump, at - state.window - state.curve, end)
     top, bottom = -inf, inf
     for later in range(at - state.window, end + 1, 2):

@@ -1,10 +1,19 @@
 """The trigger: fires when the newest samples look like the beginning of a learnt QRS."""
 
-from math import log, nan
+from math import nan
 
 from ...stream.kernels import Record, tight
 from ...stream.ports import Floats, Rows
-from .qrs_measures import ESTABLISHED, compare, cut_shape, log_ratio, note, rival_at, weigh
+from .qrs_measures import (
+    ESTABLISHED,
+    compare,
+    cut_shape,
+    log_ratio,
+    note,
+    quick_log,
+    rival_at,
+    weigh,
+)
 from .qrs_rhythm import rhythm_odds
 from .qrs_state import MASK, POINT_S, POINTS_BEFORE, TEMPLATES, TRIGGER_MEASURES
 
@@ -30,8 +39,8 @@ def fires(state: Record, templates: Rows, judges: Rows, spare: Record, log_: Flo
                 correlation, apart = compare(state, 0, templates[number], energy, count)
                 likeness, distance = max(likeness, correlation), min(distance, apart)
                 if number == state.usual:
-                    measures[3 * later] = log(min(apart, 4.0) + 0.02)
-        measures[3 * later + 1], measures[3 * later + 2] = 3 * likeness, log(distance + 0.02)
+                    measures[3 * later] = quick_log(min(apart, 4.0) + 0.02)
+        measures[3 * later + 1], measures[3 * later + 2] = 3 * likeness, quick_log(distance + 0.02)
     rival = rival_at(state, now)
     measures[6] = 2 * log_ratio(envelope, state.level)
     measures[7] = log_ratio(envelope, rival)
@@ -41,7 +50,7 @@ def fires(state: Record, templates: Rows, judges: Rows, spare: Record, log_: Flo
     measures[11] = 2 * log_ratio(since_s, state.rr_s)
     measures[12] = 4 * min(since_s, 0.8)
     measures[13] = rhythm_odds(state, since_s)
-    measures[14] = -log(1.01 - state.likeness)
+    measures[14] = -quick_log(1.01 - state.likeness)
     measures[15] = 2 * state.leader
     measures[16] = 2 * state.follower
     measures[17] = 4 * state.envelopes[(now - state.slope_lag) & MASK] / envelope

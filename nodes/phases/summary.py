@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from math import inf
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 from ...stream import EventInput, Events, Input, Node, Port
 from ...stream.ports import Rows
@@ -25,6 +25,8 @@ class PhaseSummary(Node):
     A row belongs to a phase from its start up to, but not including, its end. Subclasses
     declare their event inputs, and get the input `phases` besides.
     """
+
+    patient: ClassVar[bool] = True
 
     section = ""
     """The key under which each phase of `summary.json` holds the result."""

@@ -7,7 +7,7 @@ import { colour } from "./theme.js";
 const BEATS_SWEEP_S = 6;
 const BREATHS_SWEEP_S = 30;
 const ERASED_SHARE = 0.04;
-const BEHIND_S = 0.2; // samples come in batches, and the sweep must not wait for one
+const BEHIND_S = 0.45; // samples come in batches, and the sweep must not wait for one
 
 /** Follows the signal's range at once when it grows, and slowly when it shrinks. */
 function steadyRange(panel, wanted) {

@@ -7,6 +7,7 @@ from scoring import Reference, load_ecg, load_reference, match, pooled, records,
 
 from latido.devices.subject.virtual import VirtualSubject
 from latido.nodes import QrsDetector
+from latido.nodes.ecg.qrs_measures import quick_log
 from latido.nodes.ecg.qrs_state import smoothing_taps
 from latido.nodes.ecg.textbook import LagunaDetector, PanTompkinsDetector
 from latido.stream import signal
@@ -200,3 +201,8 @@ def test_detectors_keep_the_contract_in_heavy_noise(kind):
 def test_the_textbook_detectors_find_the_beats(real, name):
     found = score(Reference(real[1], real[1]), OWN[name](real[0], RATE_HZ))
     assert found.missed + found.false <= 2
+
+
+def test_the_quick_logarithm_is_near_the_true_one():
+    values = np.geomspace(1e-6, 1e6, 5001)
+    np.testing.assert_allclose([*map(quick_log, values)], np.log(values), atol=2e-6, rtol=0)
