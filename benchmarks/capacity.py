@@ -14,7 +14,7 @@ from latido.app.bench.listener import Listener
 from latido.app.bench.trial import Sender, keep_schedule, percentiles, running, session_command
 from latido.devices import keep_local
 
-COUNTS, BLOCK, MEASURE_S, LONGEST_S = (8, 16, 24, 32, 40), 20, 20.0, 900.0
+COUNTS, BLOCK, MEASURE_S, LONGEST_S = (8, 12, 16, 20, 24, 28, 32), 20, 20.0, 900.0
 
 
 def widen_port_range(folder):

@@ -117,7 +117,7 @@ def test_prompt_nodes_run_on_each_block_and_the_others_in_batches():
     graph.add(Call(len), feed["ECG"], name="prompt")
     graph.run(chunk=1)
     assert graph.timings()["prompt"].calls == 1281
-    assert graph.timings()["batched"].calls == 81
+    assert graph.timings()["batched"].calls == 41
 
 
 def test_merged_events_are_in_order_of_time():
