@@ -1,5 +1,6 @@
 """The `latido` command."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -8,6 +9,9 @@ import typer
 
 from ..stream import LatidoError
 from .console import fail, show_log
+
+_STARTING_THRESHOLD = 200_000
+"""Imports make many objects and no garbage, so collecting during them only slows the start."""
 
 COMMANDS = (
     "demo",
@@ -55,6 +59,7 @@ def _root(
 
 def main() -> None:
     """Run a command. Bad input ends in a message; set LATIDO_DEBUG=1 for its traceback too."""
+    gc.set_threshold(_STARTING_THRESHOLD)
     show_log()
     try:
         make_app(sys.argv[1:])(prog_name="latido")

@@ -1,7 +1,7 @@
 """What a live session and a replay have in common: the standard graph, and its results."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +61,8 @@ class Session:
         self.folder: Path | None = None
         self.results: ResultFolder | None = None
         self.summary: dict[str, Any] = {}
+        self.on_end: Callable[[], None] = lambda: None
+        """Called before the results are written, for what matters more than they do."""
 
     def connect(self, raw: Mapping[str, Edge]) -> None:
         """Build the standard graph on a channel for each role, as its source delivers it."""
@@ -104,6 +106,7 @@ class Session:
         return edge
 
     def _sum_up(self) -> None:
+        self.on_end()
         settings = self.settings.analysis() | {"nodes": self.monitor.settings}
         sections = self.graph.summary()
         spans = self.monitor.nodes["spans"].summary()  # in the order in which they began

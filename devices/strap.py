@@ -25,20 +25,23 @@ class _Lags:
 
     def __init__(self) -> None:
         self._low, self._high, self._count, self._doubted = inf, -inf, 0, False
+        self._rr_s = 0.0
 
     def lost_s(self, lag_s: float, rr_s: float) -> float | None:
         """Return None if all is well, 0 for a first doubt, and then the time that is missing."""
-        most_s = self._low + 1.3 * rr_s  # a bunch is sent before the next beat
+        self._rr_s += (rr_s - self._rr_s) / min(self._count + 1, 8)
+        # A bunch is sent before the next beat, or within about a second if a pause follows.
+        most_s = self._low + max(1.3 * self._rr_s, 1.15)
         if self._count >= _KNOWN_BUNCHES:
-            most_s = min(most_s, self._high + 0.5 * rr_s)
+            most_s = min(most_s, self._high + 0.6 * self._rr_s)
         if not lag_s > most_s:
             self._low = min(self._low + _FORGETTING_S, lag_s)
             self._high = max(self._high - _FORGETTING_S, lag_s)
             self._count, self._doubted = self._count + 1, False
             return None
         self._doubted = not self._doubted
-        intervals = max(round((lag_s - (self._low + self._high) / 2) / rr_s), 1)
-        return 0.0 if self._doubted else intervals * rr_s
+        intervals = max(round((lag_s - (self._low + self._high) / 2) / self._rr_s), 1)
+        return 0.0 if self._doubted else intervals * self._rr_s
 
 
 class Intervals(Timing):

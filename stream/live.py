@@ -9,6 +9,7 @@ from .blocks import Block
 from .errors import NodeError
 from .feed import Feed
 from .intake import Intake
+from .reasons import GapReason
 from .scheduler import Scheduler
 
 log = logging.getLogger("latido")
@@ -21,7 +22,8 @@ _BUDGET_SHARE = 0.25
 
 _THREAD_EXIT_S = 5.0
 
-_LEAST_GAIN_S = 0.5
+_MOST_LEAD_S = 0.5
+_LEAST_GAIN_S = 0.3
 """A backlog gains more than this on the present within `stall_s`. A source that lags does not."""
 
 
@@ -153,6 +155,8 @@ class LiveRun:
         if intake.stalled is None:
             intake.behind_s = 0.0
             self._late.pop(intake, None)
+            if feed.shift_s:
+                self._shift_back(feed, intake.last_s + self._clock.origin_s - self._clock.now())
             return
         stall_s, seen = feed.source.stall_s, (now_s, intake.late_count, intake.behind_s)
         checked_s, count, behind_s = self._late.setdefault(intake, seen)
@@ -170,3 +174,13 @@ class LiveRun:
                 "its samples really take that long, raise stall_s.",
                 *(feed.source.name, lag_s),
             )
+
+    def _shift_back(self, feed: Feed, lead_s: float) -> None:
+        """A source that was moved, and then caught up by itself, would lie in the future."""
+        if lead_s < _MOST_LEAD_S:
+            return
+        back_s, feed.shift_s = feed.shift_s, 0.0
+        for intake in feed.intakes.values():
+            intake.declare_gap(intake.last_s + _MOST_LEAD_S, GapReason.LOST)
+            self._heard[intake] = (perf_counter() + back_s, intake.last_s)
+        log.warning("%s has caught up, and is timed by its own stamps again.", feed.source.name)

@@ -29,6 +29,7 @@ from .terminal import Terminal
 
 log = logging.getLogger("latido")
 
+_SHORT_COLLECTIONS = 2000  # objects: few enough that a collection holds up no beat
 _SWITCH_S = 0.0001
 """How long a sample may wait for the interpreter while another thread writes a file."""
 
@@ -87,6 +88,7 @@ class LiveSession:
         """Monitor until the operator, the protocol or the duration ends the session."""
         waiting = [self.protocol] if self.protocol else []
         gc.freeze()  # what has been built stays, so collections need not walk it
+        gc.set_threshold(_SHORT_COLLECTIONS)
         sys.setswitchinterval(_SWITCH_S)
         if sys.stdin is not None and sys.stdin.isatty():
             say(KEYS)
@@ -113,7 +115,6 @@ class LiveSession:
                     print_outcome(self.session, timing=False)
                 raise
             finally:
-                self.recorder.close()
                 self.outputs.send_status(self.status.snapshot() | {"ended": True})
 
     def conclude(self, report: bool, timing: bool) -> None:
@@ -148,6 +149,7 @@ class LiveSession:
         }
         self.recorder = SessionRecorder(folder / RECORDING, kept)
         self._resources.callback(self.recorder.close)
+        session.on_end = self.recorder.close
         texts = ("incoming_markers", "controls", "markers", "gaps")
         for name, edge in ({**raw} | {name: session.monitor.edges[name] for name in texts}).items():
             session.graph.add(self.recorder.track(name), edge, name=f"record-{name}")

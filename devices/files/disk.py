@@ -50,15 +50,15 @@ class AppendFile:
                 raise
             self._size += len(self._pending.popleft())
 
-    def moved_to(self, path: Path, essentials: bytes) -> "AppendFile":
-        """Return a new file that goes on from this one or, if that is gone, from `essentials`."""
-        other = AppendFile(path, "ab")
-        try:
+    def continued_in(self, path: Path, start: bytes | None) -> "AppendFile":
+        """Return a file that takes what is queued, after these bytes or a copy of this file."""
+        if start is None:
             shutil.copyfile(self.path, path)
             os.truncate(path, self._size)
-        except OSError:
-            path.write_bytes(essentials)
-        other._size, other._pending = path.stat().st_size, self._pending
+        else:
+            path.write_bytes(start)
+        other = AppendFile(path, "ab")
+        other._size, other._pending = path.stat().st_size, self._pending.copy()
         return other
 
     def sync(self) -> None:

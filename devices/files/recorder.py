@@ -7,10 +7,12 @@ import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from datetime import datetime
+from itertools import product
 from math import inf, nextafter
 from pathlib import Path
 from time import monotonic
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -85,25 +87,32 @@ class SessionRecorder:
         if self._ending:
             return
         self._ending = True
-        if self._writer.stop() and self._syncer.stop():
+        answers = self._writer.stop() and self._syncer.stop()
+        if answers:
             self._file.close()
-            if self._writer.problem:
-                self._rescue()
+        if self._writer.problem:
+            self._rescue(may_copy=answers)
         if self.problem:
             log.warning("The recording is incomplete. %s", self.problem)
 
-    def _rescue(self) -> None:
-        """Put what still waits in memory on any other disk that takes it."""
-        for folder in (os.path.expanduser("~"), tempfile.gettempdir()):
-            with suppress(OSError):
-                descriptor, name = tempfile.mkstemp(".xdf", "latido-rescued-", folder)
-                os.close(descriptor)
-                self._file = self._file.moved_to(Path(name), self._essentials)
-                with closing(self._file):
-                    self._write()
-                log.warning("%s is incomplete. The recording was saved as %s.", self.path, name)
-                self._writer.problem = None
-                return
+    def _rescue(self, may_copy: bool) -> None:
+        """Put the recording on any other disk that takes it: whole, or else what is in memory."""
+        while not self._ended and [t for t in self._tracks if self._add_backlog(t)]:
+            pass  # now all is queued, so a failed attempt loses nothing
+        folders = (os.path.expanduser("~"), tempfile.gettempdir())
+        for start, folder in product((None, self._essentials)[not may_copy :], folders):
+            name = os.path.join(folder, f"latido-rescued-{uuid4().hex[:8]}.xdf")
+            try:
+                with closing(self._file.continued_in(Path(name), start)) as file:
+                    file.flush()
+            except OSError:
+                with suppress(OSError):
+                    os.unlink(name)
+                continue
+            what = "The whole recording" if start is None else "Keep it: only the rest"
+            log.warning("%s is incomplete. %s was saved as %s.", self.path, what, name)
+            self._writer.problem = None
+            return
 
     def _add_essential(self, piece: bytes) -> None:
         self._essentials += piece

@@ -169,24 +169,26 @@ class Subscription:
         lookout = self._lookout = self._lookout or Lookout.shared()
         found = [i for i in self.wanted.among(lookout.streams()) if i.uid() not in self._refused]
         own = [info for info in found if info.uid() == self.info.uid()]
-        others = [info for info in found if info not in own and self._may_succeed(info)]
         if own and self._inlet is not None:
             hung = self.shape.rate_hz and monotonic() > self._heard_s + _GIVE_UP_S
             found = own if hung else []
-        elif len(others) > 1:
-            found = [info for info in others if info.source_id() == self.info.source_id()]
         else:
-            found = others or own
+            found = [info for info in found if info not in own and self._may_succeed(info)] or own
+            if len(found) > 1:
+                found = [info for info in found if info.source_id() == self.info.source_id()]
         if lookout.heard_all and len(found) == 1 and self.connect(found[0]):
             log.info('The LSL stream "%s" is back.', self.wanted.name)
 
     def _may_succeed(self, other: Info) -> bool:
         """Two subjects must never be confused, yet many senders change their id on a restart."""
-        own = self.info
-        heard_s = pylsl.local_clock() - (monotonic() - self._heard_s) - self.offset_s
-        ran_beside = own.created_at() < other.created_at() < heard_s - _SUSPECT_S
-        if text_of(other.hostname) == text_of(own.hostname) and not ran_beside:
-            return True
+        if text_of(other.hostname) == text_of(self.info.hostname):
+            try:  # after a reboot, its clock is not the one that was known
+                offset_s = pylsl.StreamInlet(other, recover=False).time_correction(_TIMEOUT_S)
+            except (LslTimeoutError, LostError):
+                return text_of(other.source_id) == text_of(self.info.source_id)
+            age_s = pylsl.local_clock() - other.created_at() - offset_s
+            if age_s < monotonic() - self._heard_s + _SUSPECT_S:
+                return True
         self._refused.add(other.uid())
         log.warning(
             'Another LSL stream "%s", on %s, may be another subject, and is not taken.',

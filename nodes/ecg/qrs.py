@@ -20,6 +20,7 @@ _DRIFT_HZ = 3.0  # the slope's high-pass, against baseline wander and T waves
 _MEAN_S = 1.5
 _FLAT_S = 2
 _LARGEST = 1e100  # beyond it squares overflow, so such a sample counts as missing
+_FEW_SAMPLES = MOST_HUMPS - 2  # there is always room for a beat at each of these
 _REACH_S = 0.25
 """No hump that is still to come can have its R peak longer ago than this."""
 
@@ -81,8 +82,11 @@ class QrsDetector(Node):
 
     def _run(self, values: Floats, times: Floats, complete_s: float) -> tuple[Events, Events]:
         beats, triggers = self._beats, self._triggers
-        if (room := int(len(values) * self._per_sample) + MOST_HUMPS + 2) > len(beats):
-            beats, triggers = np.zeros(room, BEATS.dtype), np.zeros(room)
+        if len(values) > _FEW_SAMPLES:
+            # The stated rate may be wrong, so the times count too.
+            most = max(len(values) * self._per_sample, (times[-1] - times[0]) / self.refractory_s)
+            if (room := int(min(most, len(values))) + MOST_HUMPS + 2) > len(beats):
+                beats, triggers = np.zeros(room, BEATS.dtype), np.zeros(room)
         tables = self._humps, self._templates, self._judges
         beat_count, trigger_count, doubt_s = _detect(
             self._states, *tables, values, times, beats, triggers, self._log

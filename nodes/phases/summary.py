@@ -8,6 +8,8 @@ from ...stream import EventInput, Events, Input, Node, Port
 from ...stream.ports import Rows
 from .tracker import PHASES, WHOLE_SESSION
 
+_NEVER_S = 1e12  # a block that is complete this far only says that its input has ended
+
 
 class Tally(Protocol):
     """Running totals for one phase, in constant memory."""
@@ -35,6 +37,10 @@ class PhaseSummary(Node):
         """Return empty totals for a phase, or None to leave it out. `self.ports` is set."""
         raise NotImplementedError
 
+    def conclude(self, tally: Any, end_s: float) -> dict[str, Any]:
+        """Return a tally's result. Override it where that depends on when the phase ended."""
+        return dict(tally.result())
+
     def accepts(self) -> Mapping[str, Input]:
         """Return the declared inputs, and `phases`."""
         return {**self.inputs, "phases": EventInput(like=PHASES, optional=True)}
@@ -44,6 +50,7 @@ class PhaseSummary(Node):
         self.ports: dict[str, Any] = {key: port for key, port in ports.items() if key != "phases"}
         self._open: dict[str, Tally] = {}
         self._results: dict[str, dict[str, Any]] = {}
+        self._now_s = 0.0
         self._begin(WHOLE_SESSION, 0.0)
 
     def process(self, phases: Events | None = None, **blocks: Events) -> None:
@@ -58,14 +65,18 @@ class PhaseSummary(Node):
             if change["opens"]:
                 self._begin(change["name"], float(change["time_s"]))
             elif change["name"] in self._open:
-                self._results[change["name"]] = self._open.pop(change["name"]).result()
+                tally = self._open.pop(change["name"])
+                self._results[change["name"]] = self.conclude(tally, float(change["time_s"]))
+        complete_s = min(block.complete_s for block in blocks.values())
+        if self._now_s < complete_s < _NEVER_S:
+            self._now_s = complete_s
         warming_up = any(block.complete_s == -inf for block in blocks.values())
         if warming_up or any(map(len, rows.values())):
             self._add(rows)
 
     def summary(self) -> dict[str, dict[str, Any]]:
         """Return the result of every phase, closed or still open."""
-        results = self._results | {name: tally.result() for name, tally in self._open.items()}
+        results = self._results | {n: self.conclude(t, self._now_s) for n, t in self._open.items()}
         return {name: {self.section: result} for name, result in results.items()}
 
     def _begin(self, name: str, start_s: float) -> None:

@@ -29,6 +29,7 @@ from .time_domain import TIME_COLUMNS, TIME_TOTALS, add_intervals, describe_inte
 from .ultra_low import UltraLow
 from .windows import CAUSE, Windows, gap_length_s, table_of
 
+_LONGEST_EDGE_S = 5.0  # without a beat, at the start or the end of a phase
 _LEAST_COVERED = 0.5  # of a five-minute segment, by NN intervals, for it to count in SDANN
 
 
@@ -43,6 +44,10 @@ class HrvSummary(SpectralSettings, PhaseSummary):
 
     section = "hrv"
     inputs: ClassVar[Mapping[str, Input]] = {"intervals": EventInput(like=INTERVALS)}
+
+    def conclude(self, tally: Any, end_s: float) -> dict[str, Any]:
+        """Count the time without beats at either end as a gap."""
+        return dict(tally.result(end_s))
 
     def tally(self, phase: str, start_s: float) -> Tally:
         """Return empty totals."""
@@ -59,21 +64,25 @@ class _Totals:
         self._spectra = np.zeros(len(METHODS), SPECTRAL_TOTALS)
         self._ultra_low = UltraLow(start_s)
         self._causes = np.zeros(GAP + 1, np.int64)
-        self._gap_s = 0.0
+        self._gap_s, self._first_s = 0.0, inf
         self._segments = np.zeros(4)  # their number, and the sums of means, squared means and SDs
 
     def add(self, intervals: Rows) -> None:
         if not len(intervals) and self._windows.newest_s == -inf:
             self.result()  # compiles the kernels, before a device opens
+        if len(intervals):
+            self._first_s = min(self._first_s, float(intervals["time_s"][0]))
         table, ends_s, bounds = self._windows.extend(table_of(intervals))
         for end_s, (first, stop) in zip(ends_s.tolist(), bounds.tolist(), strict=True):
             self._add_segment(table, first, stop, end_s, SHORT_TERM_S)
             self._add_spectra(table, first, stop, 1.0)
 
-    def result(self) -> dict[str, Any]:
-        whole = deepcopy(self)
+    def result(self, end_s: float = -inf) -> dict[str, Any]:
+        whole, last_s = deepcopy(self), max(self._windows.newest_s, self._start_s)
         whole._add_rest()
-        return whole._describe()
+        edges_s = (min(self._first_s, last_s) - self._start_s, end_s - last_s)
+        whole._gap_s += sum(length_s for length_s in edges_s if length_s > _LONGEST_EDGE_S)
+        return whole._describe(max(end_s, last_s) - self._start_s)
 
     def _add_rest(self) -> None:
         """Add the last, partial segment. Its spectrum is that of the last five minutes."""
@@ -103,7 +112,7 @@ class _Totals:
         for totals, recipe in zip(self._spectra, self._recipes, strict=True):
             add_spectra(totals, recipe, table, first, stop, weight)
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self, length_s: float) -> dict[str, Any]:
         row = HRV.blank(1)[0]
         describe_intervals(self._time[0], row)
         spectra = dict(zip(METHODS, map(_describe_spectrum, self._spectra), strict=True))
@@ -115,7 +124,7 @@ class _Totals:
             result["total_ms2"] += result["ulf_ms2"]
         intervals = int(self._causes[:GAP].sum())
         share_pct = 100 * (1 - int(self._causes[NONE]) / intervals) if intervals else nan
-        gap_pct = 100 * self._gap_s / (max(self._windows.newest_s - self._start_s, 0.0) or inf)
+        gap_pct = 100 * self._gap_s / (length_s or inf)
         clean = share_pct <= self._limit_pct and gap_pct <= self._limit_pct
         return {
             **result,

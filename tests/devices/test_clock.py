@@ -159,6 +159,8 @@ def test_a_strap_is_timed_by_its_intervals_and_a_loss_is_marked():
 def test_one_lost_packet_of_a_strap_is_a_gap_and_shifts_no_later_beat(mean_ms, lost):
     rng = np.random.default_rng(mean_ms)
     rr_ms = rng.normal(mean_ms, 40, 1000)
+    rr_ms[10::37] *= 0.6  # ventricular beats, and their pauses
+    rr_ms[11::37] *= 1.4
     ends_s, timing, blocks = START_S + np.cumsum(rr_ms) / 1000, Intervals("strap", [("RR", "")]), []
     seconds = np.ceil(ends_s - START_S)
     for second in sorted(set(seconds) - {lost and seconds[lost]}):

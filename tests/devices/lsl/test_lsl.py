@@ -149,7 +149,11 @@ def test_a_sender_that_pauses_and_counts_on_is_brought_back_to_the_present(name,
         watching.wait_for(lambda: np.isnan(watching["ecg"].values).sum() > 250, "the gap")
         paused.clear()
         watching.wait_for_beats(3)
-    assert "is now aligned by arrival" in caplog.text
+        assert "is now aligned by arrival" in caplog.text
+        sent[0] = round(250 * (pylsl.local_clock() - started_s))  # its stamps become right again
+        watching.wait_for(lambda: "by its own stamps again" in caplog.text)
+        watching.wait_for_beats(3)
+        assert watching.graph.feeds[0].shift_s == 0
     watching.assert_resumed_after_a_gap("stalled")
 
 

@@ -5,6 +5,7 @@ from rhythm import annotated, as_rr, errors_pct, reference_hrv
 from scipy import signal as dsp
 from scoring import load_ecg, records
 
+from latido.devices import VirtualSubject
 from latido.nodes import Hrv
 from latido.nodes.rhythm.autoregression import (
     CRITERIA,
@@ -132,3 +133,12 @@ def test_hrv_from_the_raw_ecg_matches_the_annotations():
             errors.append(np.abs(list(found.values())))
     assert len(errors) > 15
     assert (np.median(errors, axis=0) <= 5).all()
+
+
+@pytest.mark.parametrize(("off_s", "gap_s"), [((160, 500), 240), ((50, 340), 240), ((0, 50), 0)])
+def test_a_gap_across_either_end_of_a_phase_counts(off_s, gap_s):
+    ecg = VirtualSubject(ecg_hz=250).render(500)["ECG"]
+    ecg.values[250 * off_s[0] : 250 * off_s[1]] = np.nan
+    found = analyse({"ecg": ecg}, ["hrv"], [("tilt", 100, 400)])[0]["tilt"]["hrv"]
+    assert found["gap_s"] == pytest.approx(gap_s, abs=3)
+    assert found["valid"] == (gap_s == 0)
