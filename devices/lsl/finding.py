@@ -17,7 +17,7 @@ log = logging.getLogger("latido")
 
 Info = Any
 
-HEARD_ALL_S = 0.7
+HEARD_ALL_S = 0.6
 """liblsl asks known peers half a second after its first query."""
 
 _FORGET_S = 3.0
