@@ -23,6 +23,7 @@ def command(
     recording: Annotated[
         Path | None, Option(help="Read the strokes from a recording.", metavar="FILE")
     ] = None,
+    local: opt.Local = False,
     rate: opt.Rate = None,
     start: Annotated[
         float, Option(help="Where the strokes begin in the recording.", min=0, metavar="S")
