@@ -7,18 +7,29 @@ from pathlib import Path
 from typing import Any
 
 from ..devices.files.recordings import open_recording
+from ..nodes import BreathDetector, PressurePicker, QrsDetector
+from ..nodes.breathing.volume import FlowIntegrator
 from ..stream import LatidoError, Port, SettingError, SignalPort
 from ..stream.feed import Feed
 from ..stream.scheduler import Edge
 from .output import check_folder, claim_folder
 from .overrides import with_options
 from .protocols import protocol_from_data
-from .roles import LEAST_RATE_HZ, recognise
+from .roles import recognise
 from .session import Session, phase_markers, protocols_for
 from .settings import ROLES, UNUSED, Settings, load_settings
 from .units import conversion
 
 log = logging.getLogger("latido")
+
+_STRICTEST: Mapping[str, Any] = {
+    "ecg": QrsDetector.inputs["ecg"],
+    "bp": PressurePicker.inputs["bp"],
+    "resp": BreathDetector.inputs["resp"],
+    "volume": BreathDetector.inputs["resp"],
+    "flow": FlowIntegrator.inputs["flow"],
+}
+"""For each role, the input that needs the highest rate."""
 
 
 class Replay:
@@ -101,10 +112,9 @@ class Replay:
 
 def _usable(role: str, port: Port, settings: Settings) -> bool:
     """A channel that nobody asked for is left out, with a notice, if it cannot be analysed."""
-    if 0 < port.rate_hz < LEAST_RATE_HZ.get(role, 0.0):
-        log.warning(
-            "Left out: %s. As %s it needs %g Hz.", port.describe(), role, LEAST_RATE_HZ[role]
-        )
+    least_hz = _STRICTEST[role].min_rate_hz if role in _STRICTEST else 0.0
+    if 0 < port.rate_hz < least_hz:
+        log.warning("Left out: %s. As %s it needs %g Hz.", port.describe(), role, least_hz)
         return False
     try:
         if isinstance(port, SignalPort) and port.unit:

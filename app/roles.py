@@ -6,9 +6,6 @@ from collections.abc import Mapping, Sequence
 from ..stream import EventPort, Port, SignalPort
 from .units import factor_to_standard
 
-LEAST_RATE_HZ = {"ecg": 90.0, "bp": 20.0, "resp": 3.0, "volume": 3.0, "flow": 4.0}
-"""Below these a role's nodes refuse a channel."""
-
 _LEAD = r"(i{1,3}|av[rlf]|v[1-9]?r?|mcl\d?|ml ?(i{1,3}|\d)|c[mcsh]\d|v\d v\d|mod v\d|d\d)"
 _LABELS = {
     "co2": r"co ?2|co₂|capno",

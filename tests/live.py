@@ -64,6 +64,14 @@ class Watching:
         wanted = len(self["beats"]) + count
         self.wait_for(lambda: len(self["beats"]) >= wanted, "beats")
 
+    def live_through(self, cut, restore):
+        """Wait for beats, for the gap after `cut`, and for beats again after `restore`."""
+        self.wait_for_beats(3)
+        cut()
+        self.wait_for(lambda: np.isnan(self["ecg"].values[-1]), "the gap")
+        restore()
+        self.wait_for_beats(3)
+
     def wait_for_end(self):
         wait_until(lambda: not self._thread.is_alive(), "the end")
 

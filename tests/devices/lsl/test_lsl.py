@@ -57,11 +57,9 @@ def test_a_restarted_sender_leaves_a_gap_and_the_beats_resume(name):
             outlet.push_chunk(values)
 
     with Pacing(send), Watching(LslInlet(name)) as watching:
-        watching.wait_for_beats(3)
-        outlets.clear()
-        watching.wait_for(lambda: np.isnan(watching["ecg"].values[-1]), "the gap")
-        outlets.append(outlet_of(name, source_id="after a reboot"))
-        watching.wait_for_beats(3)
+        watching.live_through(
+            outlets.clear, lambda: outlets.append(outlet_of(name, source_id="after a reboot"))
+        )
     watching.assert_resumed_after_a_gap("disconnected")
 
 

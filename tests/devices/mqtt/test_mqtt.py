@@ -64,11 +64,7 @@ def test_a_restarted_broker_leaves_a_gap_and_the_beats_resume(broker):
         Pacing(lambda at, values: client.publish("ecg", message(at, values))),
         Watching(open_device(f"mqtt://127.0.0.1:{broker.port}/ecg")) as watching,
     ):
-        watching.wait_for_beats(3)
-        broker.close()
-        watching.wait_for(lambda: np.isnan(watching["ecg"].values[-1]), "the gap")
-        broker.start()
-        watching.wait_for_beats(3)
+        watching.live_through(broker.close, broker.start)
     watching.assert_resumed_after_a_gap("disconnected")
 
 

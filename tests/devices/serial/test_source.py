@@ -56,11 +56,7 @@ def test_an_unplugged_line_leaves_a_gap_and_comes_back(plugged, device):
         Pacing(lambda _, values: emulator.send(rows_for(emulator, 200 * values))),
         Watching(open_device(f"serial:{emulator.port},device={device},rate=250")) as watching,
     ):
-        watching.wait_for_beats(3)
-        emulator.unplug()
-        watching.wait_for(lambda: np.isnan(watching["ecg"].values[-1]), "the gap")
-        emulator.plug()
-        watching.wait_for_beats(3)
+        watching.live_through(emulator.unplug, emulator.plug)
     watching.assert_resumed_after_a_gap("disconnected")
 
 
